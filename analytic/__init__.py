@@ -1,0 +1,1 @@
+"""Exact solvers and labelled approximations. Models are solved through `rarely.solve`."""

@@ -1,0 +1,187 @@
+"""The classical formulas for one group of servers: Erlang B and C, and Engset.
+
+They return mpmath numbers, which mix with floats and do not underflow: `erlang_b(0.5, 400)` is
+about 4e-990. Arguments are read exactly, as in model files. `digits` digits are right; to see
+more than 15 of them, print with `mpmath.nstr(value, digits)`.
+"""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from fractions import Fraction
+from math import floor
+from typing import Any, TypeAlias
+
+import mpmath
+
+from rarely.analytic.request import GUARD_DIGITS, MAX_DIGITS
+from rarely.models.errors import InputError
+from rarely.models.fields import (
+    Number,
+    checked,
+    exact_number,
+    non_negative,
+    positive,
+    whole_number,
+)
+
+Real: TypeAlias = Any
+"""An `mpmath.mpf`."""
+
+MAX_SERVERS = 10**9
+
+
+def _precision(digits: int) -> AbstractContextManager[None]:
+    wanted = checked("digits", whole_number, digits, 1, MAX_DIGITS)
+    scope: AbstractContextManager[None] = mpmath.workdps(max(wanted, 15) + 2 * GUARD_DIGITS)
+    return scope
+
+
+def _real(number: Fraction) -> Real:
+    return mpmath.mpf(number.numerator) / number.denominator
+
+
+def _argument(name: str, value: Number, read: Callable[[object], Fraction] = non_negative) -> Real:
+    """An mpf is taken as it is, so that one formula's result can feed another."""
+    if isinstance(value, mpmath.mpf) and 0 < value < mpmath.inf:
+        return value
+    return _real(checked(name, read, value))
+
+
+def _servers(value: Number, read: Callable[[object], Fraction] = non_negative) -> Real:
+    servers = _argument("servers", value, read)
+    if servers > MAX_SERVERS:
+        raise InputError(f"servers: must be at most {MAX_SERVERS:,}")
+    return servers
+
+
+def _probability(value: Number) -> Real:
+    blocking = _argument("blocking", value, exact_number)
+    if not 0 < blocking < 1:
+        raise InputError(f"blocking: must be above 0 and below 1, got {value}")
+    return blocking
+
+
+def _sum_from_mode(mode: int, last: int, ratio: Callable[[int], Real]) -> Real:
+    """The sum of t(0..last) over t(mode), where ratio(i) = t(i) / t(i - 1) falls with i.
+
+    The terms fall ever faster on both sides of the mode, so only those near it are needed.
+    """
+    total = mpmath.mpf(1)
+    for indices, power in ((range(mode + 1, last + 1), 1), (range(mode, 0, -1), -1)):
+        term = mpmath.mpf(1)
+        for index in indices:
+            term *= ratio(index) ** power
+            total += term
+            if term < mpmath.eps:
+                break
+    return total
+
+
+def _erlang_b(load: Real, servers: Real) -> Real:
+    """With t(y) = load**y / y!, t(servers) over t(servers) + t(servers - 1) + ... + a remainder.
+
+    The remainder is what the incomplete gamma function gives for the fraction of a server.
+    """
+    if load == 0:
+        return mpmath.mpf(servers == 0)
+    whole = int(servers)
+    fraction = servers - whole
+
+    def term(index: int) -> Real:
+        return load ** (fraction + index) * mpmath.rgamma(fraction + index + 1)
+
+    mode = int(min(whole, max(0, load - fraction)))
+    total = term(mode) * _sum_from_mode(mode, whole, lambda index: load / (fraction + index))
+    if fraction:
+        total += mpmath.exp(load) * mpmath.gammainc(fraction, load, regularized=True)
+    return term(whole) / total
+
+
+def erlang_b(load: Number, servers: Number, *, digits: int = 15) -> Real:
+    """The share of Poisson calls lost when `load` erlangs are offered to `servers` servers.
+
+    Fractional servers follow the usual continuation, 1/B = exp(a) a**-s Gamma(s + 1, a).
+    """
+    with _precision(digits):
+        return _erlang_b(_argument("load", load), _servers(servers))
+
+
+def erlang_c(load: Number, servers: Number, *, digits: int = 15) -> Real:
+    """The probability of waiting in an M/M/c queue; 1 when the load fills the servers."""
+    with _precision(digits):
+        offered, count = _argument("load", load), _servers(servers, positive)
+        if offered >= count:
+            return mpmath.mpf(1)
+        blocking = _erlang_b(offered, count)
+        return count * blocking / (count - offered + offered * blocking)
+
+
+def _positive_root(rising: Callable[[Real], Real], guess: Real, digits: int) -> Real:
+    """Where a rising function of a positive number is 0; searched on a logarithmic scale."""
+
+    def at(exponent: Real) -> Real:
+        return rising(mpmath.exp(exponent))
+
+    low = high = mpmath.log(guess)
+    step = mpmath.mpf(1) / 16
+    while at(low) > 0:
+        low, high, step = low - step, low, 2 * step
+    while at(high) < 0:
+        low, high, step = high, high + step, 2 * step
+    # Bisection until the function is nearly straight, where the secant method is safe.
+    while high - low > 1e-7:
+        middle = (low + high) / 2
+        low, high = (middle, high) if at(middle) < 0 else (low, middle)
+    tolerance = mpmath.mpf(10) ** -(max(digits, 15) + 5)
+    return mpmath.exp(mpmath.findroot(at, (low, high + 1e-9), tol=tolerance))
+
+
+def erlang_b_load(servers: Number, blocking: Number, *, digits: int = 15) -> Real:
+    """The offered load at which `servers` servers lose the share `blocking` of the calls."""
+    with _precision(digits):
+        count, target = _servers(servers, positive), _probability(blocking)
+        return _positive_root(lambda a: mpmath.log(_erlang_b(a, count) / target), count, digits)
+
+
+def erlang_b_servers(load: Number, blocking: Number, *, digits: int = 15) -> Real:
+    """The fractional number of servers that loses the share `blocking`. Round up to dimension."""
+    with _precision(digits):
+        offered, target = _argument("load", load, positive), _probability(blocking)
+        if offered > MAX_SERVERS:
+            raise InputError(f"load: must be at most {MAX_SERVERS:,}")
+        servers = _positive_root(
+            lambda count: mpmath.log(target / _erlang_b(offered, count)), offered + 1, digits
+        )
+        # A whole number must come out whole, or rounding it up would add a server.
+        nearest = mpmath.nint(servers)
+        return nearest if abs(servers - nearest) < servers / 10 ** (digits + 2) else servers
+
+
+def _engset(load: Number, servers: int, sources: int, digits: int, absent: int) -> Real:
+    with _precision(digits):
+        ratio = _argument("load_per_idle_source", load)
+        count = checked("servers", whole_number, servers, 0, MAX_SERVERS)
+        active = checked("sources", whole_number, sources) - absent
+        if count > active or ratio == 0:
+            return mpmath.mpf(count == 0)
+
+        def term(busy: int) -> Real:
+            return mpmath.binomial(active, busy) * ratio**busy
+
+        mode = min(count, floor(float((active + 1) * ratio / (1 + ratio))))
+        total = _sum_from_mode(mode, count, lambda busy: ratio * (active - busy + 1) / busy)
+        return term(count) / (term(mode) * total)
+
+
+def engset_time_congestion(
+    load_per_idle_source: Number, servers: int, sources: int, *, digits: int = 15
+) -> Real:
+    """The share of time during which all servers are busy, with finitely many sources."""
+    return _engset(load_per_idle_source, servers, sources, digits, absent=0)
+
+
+def engset_call_congestion(
+    load_per_idle_source: Number, servers: int, sources: int, *, digits: int = 15
+) -> Real:
+    """The share of call attempts that are lost: the time congestion of the other sources."""
+    return _engset(load_per_idle_source, servers, sources, digits, absent=1)

@@ -1,0 +1,1 @@
+"""Solvers for loss networks with fixed routes and one priority."""

@@ -1,0 +1,52 @@
+"""What an exact solver is asked for, and the limits that it must keep."""
+
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from decimal import Context, Decimal
+
+from rarely.models.decimals import scientific, wide_context
+from rarely.models.errors import RefusalError
+from rarely.models.progress import Progress, silent
+
+DOUBLE_DIGITS = 13
+"""Digits that survive in doubles, when only non-negative numbers are added and multiplied."""
+GUARD_DIGITS = 15
+MAX_DIGITS = 1000
+DEFAULT_MEMORY = 2 * 2**30
+DEFAULT_OPERATIONS = 10**11
+
+
+def _size(count: float) -> str:
+    for unit in ("bytes", "KiB", "MiB", "GiB", "TiB"):
+        if count < 1000:
+            return f"{count:.3g} {unit}"
+        count /= 1024
+    return f"{count:.3g} PiB"
+
+
+@dataclass(frozen=True)
+class Request:
+    digits: int = DOUBLE_DIGITS
+    max_memory: int = DEFAULT_MEMORY
+    max_operations: int = DEFAULT_OPERATIONS
+    """In multiply-adds of doubles; slower arithmetic counts as several."""
+    progress: Progress = silent
+    repeats: int = 1
+    """How many problems of this size share the limit on operations."""
+
+    def context(self) -> AbstractContextManager[Context]:
+        return wide_context(max(self.digits, DOUBLE_DIGITS) + GUARD_DIGITS)
+
+    def require(self, memory: int, operations: int, *, at_least: bool = False) -> None:
+        """Refuse work whose predicted size is past a limit."""
+        needs = "needs at least" if at_least else "needs about"
+        if memory > self.max_memory:
+            raise RefusalError(
+                f"{needs} {_size(min(memory, 10**300))} of memory, and the limit is "
+                f"{_size(self.max_memory)} (--max-memory)"
+            )
+        if operations * self.repeats > self.max_operations:
+            raise RefusalError(
+                f"{needs} {scientific(Decimal(operations * self.repeats), 2)} operations, and the "
+                f"limit is {scientific(self.max_operations, 2)} (--max-operations)"
+            )

@@ -1,0 +1,202 @@
+"""The command line. It imports only click until a verb runs, so that `--help` is quick."""
+
+import sys
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import click
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+_EXIT_STATUS = {None: 0, "pass": 0, "fail": 1, "inconclusive": 3}
+_BAD_INPUT = 2
+_INTERRUPTED = 130
+
+
+def _run(verb: str, as_json: bool, *, shows_progress: bool = True, **arguments: Any) -> None:
+    """Call the function behind a verb. Options that were not given keep its defaults."""
+    given = {name: value for name, value in arguments.items() if value is not None}
+    try:
+        from rarely import terminal, verbs
+        from rarely.models.errors import RarelyError
+
+        try:
+            with terminal.reporting() as progress:
+                extra = {"progress": progress} if shows_progress else {}
+                report = getattr(verbs, verb)(**given, **extra)
+        except RarelyError as error:
+            terminal.say(f"error: {error}")
+            sys.exit(_BAD_INPUT)
+        except MemoryError:
+            terminal.say("error: this machine ran out of memory; lower --max-memory")
+            sys.exit(_BAD_INPUT)
+    except KeyboardInterrupt:
+        click.echo("interrupted before there was a result", err=True)
+        sys.exit(_INTERRUPTED)
+    terminal.print_report(report, as_json)
+    sys.exit(_EXIT_STATUS[report.verdict])
+
+
+def _together(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
+    def decorate(command: Command) -> Command:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return decorate
+
+
+def _settings(_: click.Context, __: click.Parameter, pairs: Sequence[str]) -> dict[str, str]:
+    settings: dict[str, str] = {}
+    for pair in pairs:
+        key, equals, value = (part.strip() for part in pair.partition("="))
+        if not equals:
+            raise click.BadParameter(f"{pair!r} is not KEY=VALUE")
+        if key in settings:
+            raise click.BadParameter(f"{key!r} is set twice")
+        settings[key] = value
+    return settings
+
+
+_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+_question = _together(
+    click.argument("model"),
+    click.option(
+        "-q",
+        "--quantity",
+        "quantities",
+        metavar="Q",
+        multiple=True,
+        help="blocking:CLASS, call-blocking:CLASS, any-blocking or utilisation:LINK. May be "
+        "repeated; without a name it means all. Default: blocking.",
+    ),
+)
+_method = click.option(
+    "--method", metavar="M", help="One that `rarely methods` lists. Default: auto."
+)
+_limits = _together(
+    click.option(
+        "--max-memory", metavar="SIZE", help="Refuse an exact solution past this. Default: 2GiB."
+    ),
+    click.option(
+        "--max-operations",
+        metavar="N",
+        help="Refuse an exact solution past this. Default: 1e11, a minute or two.",
+    ),
+)
+
+
+def _effort(usual_error: float, usual_seconds: int) -> Callable[[Command], Command]:
+    return _together(
+        click.option(
+            "--rel-error",
+            metavar="E",
+            help=f"Stop at this standard error over estimate. Default: {usual_error}.",
+        ),
+        click.option("--samples", metavar="N", help="Stop after N samples a quantity instead."),
+        click.option(
+            "--max-seconds",
+            metavar="S",
+            type=float,
+            help=f"Stop early and report what there is. Default: {usual_seconds}, or inf with "
+            "--samples.",
+        ),
+        click.option("--seed", metavar="N", help="Repeat a run. Default: a fresh one, reported."),
+        click.option("--workers", metavar="N", help="Threads; the result is the same. Default: 1."),
+    )
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(package_name="rarely", message="rarely %(version)s")
+def main() -> None:
+    """Is this tiny probability right? Solve it exactly, simulate it, and compare.
+
+    MODEL is a TOML or JSON file, or a name from `rarely cases`. Start with:
+
+    \b
+      rarely compare heegaard-3.1 --quantity blocking:23
+
+    Exit status: 0 done, 1 a check failed, 2 bad input or a refusal, 3 inconclusive.
+    """
+
+
+@main.command()
+@_question
+@_effort(usual_error=0.001, usual_seconds=3)
+@_limits
+@_json
+def compare(**arguments: Any) -> None:
+    """Hold every method against the exact value.
+
+    Shows the exact value of MODEL, every estimate and approximation that applies, and any
+    published figure, each with a verdict. The time limit is for each simulator. Exits 1 only when
+    a trusted estimate of ours contradicts the exact value.
+
+    \b
+      rarely compare heegaard-3.1 --quantity blocking:23
+    """
+    _run("compare", **arguments)
+
+
+@main.command()
+@_question
+@click.option("--digits", metavar="N", help="Significant digits, up to 1000. Default: 13.")
+@_method
+@_limits
+@_json
+def solve(**arguments: Any) -> None:
+    """Compute exact values.
+
+    MODEL is a file or a packaged case. One that is too large is refused at once, with its size.
+    An approximation is used only if --method names it.
+
+    \b
+      rarely solve heegaard-1 --quantity blocking:8 --digits 50
+    """
+    _run("solve", **arguments)
+
+
+@main.command()
+@_question
+@_method
+@click.option(
+    "--set",
+    "options",
+    metavar="KEY=VALUE",
+    multiple=True,
+    callback=_settings,
+    help="An option of the method; may be repeated.",
+)
+@_effort(usual_error=0.01, usual_seconds=60)
+@_json
+def simulate(**arguments: Any) -> None:
+    """Estimate values, with 95% intervals.
+
+    MODEL is a file or a packaged case. Each estimate says whether it can be trusted. Ctrl-C
+    prints what has been gathered.
+
+    \b
+      rarely simulate hsu-optical --quantity blocking:r11-c1 --rel-error 0.005
+    """
+    _run("simulate", **arguments)
+
+
+@main.command()
+@click.argument("name", required=False)
+@_json
+def cases(**arguments: Any) -> None:
+    """List the packaged cases.
+
+    With a NAME, print that case's model file, to start your own from:
+
+    \b
+      rarely cases heegaard-1 > mine.toml
+    """
+    _run("cases", shows_progress=False, **arguments)
+
+
+@main.command()
+@_json
+def methods(**arguments: Any) -> None:
+    """List the methods, with their needs and options."""
+    _run("methods", shows_progress=False, **arguments)

@@ -1,0 +1,146 @@
+"""Reports as tables. Every cell is plain text, so a name can never act as markup."""
+
+from collections.abc import Callable, Iterator, Sequence
+from io import BytesIO, TextIOWrapper
+from typing import Any, Protocol
+
+from rich import box
+from rich.console import Console, RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from rarely.models.results import Comparison, Estimate, Solution, to_error, with_error
+from rarely.validation.cases import Case
+from rarely.validation.methods import MethodInfo
+
+PLAIN_WIDTH = 120
+"""Of output that does not go to a terminal."""
+
+_COLOURS = {"pass": "green", "fail": "bold red", "inconclusive": "yellow"}
+
+Cell = str | Text
+
+
+class Printable(Protocol):
+    @property
+    def verb(self) -> str: ...
+    @property
+    def results(self) -> Sequence[Any]: ...
+    @property
+    def model(self) -> str | None: ...
+    @property
+    def seed(self) -> int | None: ...
+    @property
+    def notes(self) -> Sequence[str]: ...
+
+
+def _table(headings: Sequence[str], rows: Sequence[Sequence[Cell]], whole: int = 0) -> Table:
+    """Cells fold where they must, and are never cut. Column `whole` is the last to fold."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for column, heading in enumerate(headings):
+        widest = max((len(row[column]) for row in rows), default=0)
+        table.add_column(heading, overflow="fold", no_wrap=column == whole and widest <= 32)
+    for row in rows:
+        table.add_row(*(Text(cell) if isinstance(cell, str) else cell for cell in row))
+    return table
+
+
+def _seconds(seconds: float) -> str:
+    for unit, size in (("days", 86400), ("h", 3600), ("min", 60), ("s", 1)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:.3g} {unit}"
+    return f"{seconds:.2g} s" if seconds >= 0.1 else f"{1000 * seconds:.2g} ms"
+
+
+def _solutions(results: Sequence[Solution]) -> Iterator[RenderableType]:
+    rows = [
+        (r.quantity, r.decimal, r.method, "exact" if r.exact else "APPROXIMATION") for r in results
+    ]
+    yield _table(("quantity", "value", "method", "status"), rows, whole=1)
+
+
+def _estimates(results: Sequence[Estimate]) -> Iterator[RenderableType]:
+    rows = [
+        (
+            r.quantity,
+            with_error(r.decimal, r.decimal_std_error),
+            " to ".join(to_error(end, r.decimal_std_error) for end in r.decimal_interval),
+            r.method,
+            f"{r.samples:,}",
+            _seconds(r.cpu_seconds),
+            "yes" if r.trusted else Text("NO", "bold red"),
+        )
+        for r in results
+    ]
+    headings = ("quantity", "value ± error", "95% interval", "method", "samples", "CPU", "trusted")
+    yield _table(headings, rows, whole=1)
+    warned: dict[str, list[str]] = {}
+    for result in results:
+        for warning in result.warnings:
+            warned.setdefault(warning, []).append(result.quantity)
+    for warning, names in warned.items():
+        subject = "all" if len(names) == len(results) > 1 else ", ".join(names)
+        yield Text(f"{subject}: {warning}", "yellow")
+
+
+def _comparison_row(row: Comparison) -> Sequence[Cell]:
+    verdict = Text(row.reason, _COLOURS.get(row.verdict or "", ""))
+    cost = _seconds(1e4 / row.efficiency) if row.efficiency else ""
+    return f"{row.source}: {row.method}" if row.source else row.method, row.figure, cost, verdict
+
+
+def _comparisons(results: Sequence[Comparison]) -> Iterator[RenderableType]:
+    groups: dict[str, list[Sequence[Cell]]] = {}
+    for result in results:
+        groups.setdefault(result.quantity, []).append(_comparison_row(result))
+    for quantity, rows in groups.items():
+        yield Text(quantity, "bold")
+        yield _table(("method", "value ± error", "CPU to 1%", "verdict"), rows, whole=1)
+        yield Text()
+
+
+def _cases(results: Sequence[Case]) -> Iterator[RenderableType]:
+    rows = [(r.name, r.kind, r.summary, r.source) for r in results]
+    yield _table(("case", "kind", "what it is", "source"), rows)
+
+
+def _methods(results: Sequence[MethodInfo]) -> Iterator[RenderableType]:
+    for method in results:
+        yield Text.assemble((method.name, "bold"), f" ({method.role}; {method.verb})")
+        yield Text(f"  {method.summary}. {method.source}.")
+        yield Text(f"  Gives {', '.join(method.quantities)} of a {' or '.join(method.kinds)}.")
+        if method.assumptions:
+            yield Text(f"  Needs {'; '.join(method.assumptions)}.")
+        for name, summary in method.options.items():
+            yield Text(f"  --set {name}=...  {summary}")
+        yield Text()
+
+
+_LAYOUTS: dict[str, Callable[[Sequence[Any]], Iterator[RenderableType]]] = {
+    "solve": _solutions,
+    "simulate": _estimates,
+    "compare": _comparisons,
+    "cases": _cases,
+    "methods": _methods,
+}
+
+
+def show(report: Printable, console: Console) -> None:
+    if report.verb == "cases" and report.model:
+        console.out(report.results[0].path.read_text(encoding="utf-8"), end="", highlight=False)
+        return
+    for part in _LAYOUTS[report.verb](report.results):
+        console.print(part)
+    for note in report.notes:
+        console.print(Text(note, "yellow"))
+    if report.seed is not None:
+        console.print(Text(f"seed {report.seed}", "dim"))
+
+
+def render(report: Printable, encoding: str = "utf-8") -> str:
+    """As plain text, with lines that the encoding can draw."""
+    file = TextIOWrapper(BytesIO(), encoding)
+    console = Console(file=file, width=PLAIN_WIDTH, color_system=None, force_jupyter=False)
+    with console.capture() as captured:
+        show(report, console)
+    return "\n".join(line.rstrip() for line in captured.get().split("\n")).strip()

@@ -1,0 +1,1 @@
+"""Model types, their files, result types and errors. The public ones are names in `rarely`."""

@@ -1,0 +1,106 @@
+"""What every model type shares: it is frozen, and a mistake in it becomes one plain sentence."""
+
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Self
+
+from pydantic import BaseModel, ConfigDict, ValidationError, field_validator, model_validator
+
+from rarely.models.errors import InputError, unknown
+from rarely.models.fields import whole_number
+from rarely.models.quantity import Quantity
+
+FORMAT = 1
+
+_PLAIN_WORDS = {
+    "missing": "is missing",
+    "tuple_type": "must be a list",
+    "model_type": "must be a table of fields",
+    "too_short": "must not be empty",
+}
+
+
+def field_path(location: Sequence[int | str], data: Any) -> str:
+    """`classes['video'].route[0]`: list entries go by name where they have one."""
+    path = ""
+    for key in location:
+        try:
+            data = data[key]
+        except (LookupError, TypeError):
+            data = None
+        if isinstance(key, str):
+            path += f".{key}" if path else key
+        else:
+            name = data.get("name") if isinstance(data, Mapping) else None
+            path += f"[{name!r}]" if name and isinstance(name, str) else f"[{key}]"
+    return path
+
+
+def _explain(error: ValidationError, data: Any) -> InputError:
+    first = error.errors()[0]
+    problem = _PLAIN_WORDS.get(first["type"], first["msg"].removeprefix("Value error, "))
+    path = field_path(first["loc"], data)
+    return InputError(f"{path}: {problem}" if path else problem)
+
+
+if TYPE_CHECKING:
+    from pydantic._internal._model_construction import ModelMetaclass as _Constructor
+else:
+
+    class _Constructor(type(BaseModel)):
+        # Overriding __init__ would also catch nested validation, and lose the path to the field.
+        def __call__(cls, /, **fields):
+            return cls.from_fields(fields)
+
+
+class Record(BaseModel, metaclass=_Constructor):
+    """A frozen, validated group of fields."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    @classmethod
+    def from_fields(cls, fields: Mapping[str, Any]) -> Self:
+        try:
+            return cls.model_validate(fields)
+        except ValidationError as error:
+            raise _explain(error, fields) from None
+
+    def replace(self, **changes: Any) -> Self:
+        """A validated copy with some fields changed."""
+        kept = {name: getattr(self, name) for name in type(self).model_fields}
+        return self.from_fields(kept | changes)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _only_known_keys(cls, fields: Any) -> Any:
+        if isinstance(fields, Mapping):
+            for key in fields:
+                if key not in cls.model_fields:
+                    raise InputError(unknown("key", key, cls.model_fields))
+        return fields
+
+
+class Model(Record):
+    """A system whose quantities can be solved or simulated."""
+
+    format: int = FORMAT
+    kind: str
+
+    @field_validator("format", mode="before")
+    @classmethod
+    def _known_format(cls, value: object) -> int:
+        if whole_number(value) != FORMAT:
+            raise InputError(f"this release reads format {FORMAT}, not {value}; upgrade rarely")
+        return FORMAT
+
+    @abstractmethod
+    def default_quantities(self) -> list[Quantity]:
+        """What is computed when nothing is asked for."""
+
+    @abstractmethod
+    def quantities(self, text: str) -> list[Quantity]:
+        """The quantities that `text` names."""
+
+    def forced_value(self, quantity: Quantity) -> tuple[int, str] | None:
+        """The value, with the reason, of a quantity that the model's structure alone settles."""
+        return None

@@ -1,0 +1,59 @@
+"""How long a simulation runs, and from which seed."""
+
+import secrets
+from dataclasses import dataclass
+from math import inf
+from typing import Self
+
+from rarely.models.errors import InputError
+from rarely.models.fields import checked, positive, whole_number
+
+_MAX_WORKERS = 1024
+_FRESH_SEED_BITS = 32
+
+
+@dataclass(frozen=True)
+class Effort:
+    """Exactly one of `rel_error` and `samples` is the target."""
+
+    rel_error: float | None
+    samples: int | None
+    max_seconds: float
+    seed: int
+    workers: int
+
+    @classmethod
+    def read(
+        cls,
+        rel_error: float | None,
+        samples: int | None,
+        max_seconds: float | None,
+        seed: int | None,
+        workers: int,
+        *,
+        usual_error: float,
+        usual_seconds: float,
+    ) -> Self:
+        """Check a user's arguments, and fill in those left out."""
+        if samples is None:
+            target = usual_error if rel_error is None else rel_error
+            rel_error = float(checked("rel-error", positive, target))
+            if rel_error >= 1:
+                raise InputError(f"rel-error: must be below 1 (0.01 is 1%), got {target}")
+        elif rel_error is None:
+            samples = checked("samples", whole_number, samples)
+        else:
+            raise InputError("give rel-error or samples, not both")
+        if max_seconds is None:
+            max_seconds = usual_seconds if samples is None else inf
+        elif max_seconds != inf:
+            max_seconds = float(checked("max-seconds", positive, max_seconds))
+        if seed is None:
+            seed = secrets.randbits(_FRESH_SEED_BITS)
+        return cls(
+            rel_error,
+            samples,
+            max_seconds,
+            checked("seed", whole_number, seed, 0, 2**128),
+            checked("workers", whole_number, workers, 1, _MAX_WORKERS),
+        )

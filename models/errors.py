@@ -1,0 +1,30 @@
+"""The errors that rarely raises on purpose. Their messages are written for the user."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+from itertools import islice
+
+_MOST_LISTED = 12
+
+
+class RarelyError(Exception):
+    """Base of every deliberate error."""
+
+
+class InputError(RarelyError, ValueError):
+    """A model, a file or an argument is wrong."""
+
+
+class RefusalError(RarelyError):
+    """The input is valid, but outside a method's assumptions or past a size limit."""
+
+
+def unknown(what: str, name: object, known: Iterable[str]) -> str:
+    """Say that `name` is no known `what`, with the nearest name or else the choices."""
+    choices = list(known)
+    nearest = get_close_matches(str(name).lower(), choices, n=1)
+    if nearest:
+        return f"unknown {what} {name!r}; did you mean {nearest[0]!r}?"
+    listed = ", ".join(islice(choices, _MOST_LISTED)) or "none"
+    more = ", ..." if len(choices) > _MOST_LISTED else ""
+    return f"unknown {what} {name!r}; known: {listed}{more}"

@@ -1,0 +1,252 @@
+"""Loss networks: calls hold capacity on every link of a route, or are lost."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, Field, PlainSerializer, PlainValidator, model_validator
+
+from rarely.models.base import Model, Record
+from rarely.models.errors import InputError, unknown
+from rarely.models.fields import (
+    MAX_CAPACITY,
+    MAX_COUNT,
+    Count,
+    Name,
+    Number,
+    PositiveRate,
+    Rate,
+    whole_number,
+    whole_numbers_by_name,
+)
+from rarely.models.quantity import Quantity, Subjects, parse_quantities
+
+MAX_LINKS = 10_000
+MAX_CLASSES = 10_000
+
+
+def _valid_route(route: tuple[str, ...]) -> tuple[str, ...]:
+    if not route:
+        raise InputError("must name at least one link")
+    if len(set(route)) < len(route):
+        raise InputError("names a link twice; to hold more of it, give a demand per link")
+    return route
+
+
+def _valid_demand(value: object) -> int | Mapping[str, int]:
+    if isinstance(value, Mapping):
+        return whole_numbers_by_name(value, 1, MAX_COUNT)
+    return whole_number(value)
+
+
+Route = Annotated[tuple[Name, ...], AfterValidator(_valid_route)]
+Demand = Annotated[
+    int | Mapping[str, int],
+    PlainValidator(_valid_demand),
+    PlainSerializer(lambda demand: demand if isinstance(demand, int) else dict(demand)),
+]
+Priority = Annotated[int, PlainValidator(lambda value: whole_number(value, -MAX_COUNT))]
+Capacities = Annotated[
+    Mapping[str, int],
+    PlainValidator(lambda value: whole_numbers_by_name(value, 0, MAX_CAPACITY)),
+    PlainSerializer(lambda links: dict(links)),
+]
+
+
+class TrafficClass(Record):
+    """A stream of calls: a "generator" in Heegaard (1998).
+
+    Calls arrive at `arrival_rate` (per idle source if there is a `population`), hold `demand`
+    units on each link of `route`, and end at rate min(calls, `servers`) * `service_rate`.
+    """
+
+    name: Name
+    arrival_rate: Rate
+    service_rate: PositiveRate = Field(default=1, validate_default=True)
+    demand: Demand = 1
+    route: Route
+    alternates: tuple[Route, ...] = ()
+    priority: Priority = 0
+    population: Count | None = None
+    servers: Count | None = None
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            *,
+            name: str | int,
+            arrival_rate: Number,
+            route: Sequence[str | int],
+            service_rate: Number = 1,
+            demand: int | Mapping[str, int] = 1,
+            alternates: Sequence[Sequence[str | int]] = (),
+            priority: int = 0,
+            population: int | None = None,
+            servers: int | None = None,
+        ) -> None: ...
+
+    @property
+    def demands(self) -> dict[str, int]:
+        """Units that a call holds on each link of its first route."""
+        if isinstance(self.demand, int):
+            return dict.fromkeys(self.route, self.demand)
+        return {link: self.demand[link] for link in self.route}
+
+
+class LossNetwork(Model):
+    """Links with capacities, and the classes of calls that share them."""
+
+    kind: Literal["loss-network"] = "loss-network"
+    links: Capacities
+    classes: tuple[TrafficClass, ...]
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self, *, links: Mapping[str, int], classes: Sequence[TrafficClass | Mapping[str, Any]]
+        ) -> None: ...
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for field, most in (("links", MAX_LINKS), ("classes", MAX_CLASSES)):
+            if not 1 <= (count := len(getattr(self, field))) <= most:
+                raise InputError(f"{field}: must have from 1 to {most:,} entries, got {count:,}")
+        names: set[str] = set()
+        for index, traffic in enumerate(self.classes):
+            if traffic.name in names:
+                raise InputError(f"classes[{index}].name: duplicate name {traffic.name!r}")
+            names.add(traffic.name)
+            self._check_links(traffic)
+        return self
+
+    def _check_links(self, traffic: TrafficClass) -> None:
+        place = f"classes[{traffic.name!r}]"
+        used = {link: "alternates" for route in traffic.alternates for link in route}
+        used |= dict.fromkeys(traffic.route, "route")
+        for link, field in used.items():
+            if link not in self.links:
+                raise InputError(f"{place}.{field}: {unknown('link', link, self.links)}")
+        if isinstance(traffic.demand, int):
+            return
+        if unused := sorted(traffic.demand.keys() - used.keys()):
+            raise InputError(f"{place}.demand: link {unused[0]!r} is on none of its routes")
+        if missing := sorted(used.keys() - traffic.demand.keys()):
+            raise InputError(f"{place}.demand: no demand is given for link {missing[0]!r}")
+
+    def default_quantities(self) -> list[Quantity]:
+        return self.quantities("blocking")
+
+    def quantities(self, text: str) -> list[Quantity]:
+        classes = Subjects("class", self.by_name)
+        measures = {
+            "blocking": classes,
+            "call-blocking": classes,
+            "any-blocking": None,
+            "preemption": classes,
+            "rerouting": classes,
+            "utilisation": Subjects("link", self.links),
+        }
+        return parse_quantities(text, measures)
+
+    @cached_property
+    def by_name(self) -> Mapping[str, TrafficClass]:
+        return {traffic.name: traffic for traffic in self.classes}
+
+    @cached_property
+    def has_fixed_routes(self) -> bool:
+        return not any(traffic.alternates for traffic in self.classes)
+
+    @cached_property
+    def has_one_priority(self) -> bool:
+        return len({traffic.priority for traffic in self.classes}) == 1
+
+    # The rest describes first routes only: the whole model where routes are fixed.
+
+    def fits(self, traffic: TrafficClass) -> bool:
+        """Whether the empty network has room for a call of this class."""
+        return all(units <= self.links[link] for link, units in traffic.demands.items())
+
+    def most_calls(self, traffic: TrafficClass) -> int:
+        """The most calls of this class that are ever in progress at once."""
+        if traffic.arrival_rate == 0:
+            return 0
+        room = min(self.links[link] // units for link, units in traffic.demands.items())
+        return min(room, traffic.population or room)
+
+    def is_poisson(self, traffic: TrafficClass) -> bool:
+        """Whether the class has neither a finite population nor a server limit that binds."""
+        return traffic.population is None and (
+            traffic.servers is None or traffic.servers >= self.most_calls(traffic)
+        )
+
+    @cached_property
+    def carried(self) -> Mapping[str, Sequence[TrafficClass]]:
+        """For each link, the classes that ever have a call on it."""
+        users: dict[str, list[TrafficClass]] = {link: [] for link in self.links}
+        for traffic in filter(self.most_calls, self.classes):
+            for link in traffic.route:
+                users[link].append(traffic)
+        return users
+
+    def room_needed(self, quantity: Quantity) -> dict[str, int]:
+        """A blocking quantity's event is that one of these links has fewer free units."""
+        if quantity.subject:
+            return self.by_name[quantity.subject].demands
+        widest: dict[str, int] = {}
+        for traffic in self.classes:
+            for link, units in traffic.demands.items():
+                widest[link] = max(units, widest.get(link, 0))
+        return widest
+
+    def links_read(self, quantity: Quantity) -> list[str]:
+        """The links whose occupancy decides a quantity."""
+        if quantity.measure == "utilisation":
+            return [quantity.subject]
+        return list(self.room_needed(quantity))
+
+    @cached_property
+    def independent_part(self) -> Mapping[str, str]:
+        """For each link, the first link that a chain of carried classes joins it to."""
+        first: dict[str, str] = {}
+        for start in self.links:
+            frontier = [] if start in first else [start]
+            first.setdefault(start, start)
+            while frontier:
+                for traffic in self.carried[frontier.pop()]:
+                    joined = [link for link in traffic.route if link not in first]
+                    first.update(dict.fromkeys(joined, start))
+                    frontier += joined
+        return first
+
+    def part(self, links: Iterable[str]) -> tuple[list[str], list[TrafficClass]]:
+        """The links and the carried classes that can affect `links`."""
+        parts = {self.independent_part[link] for link in links}
+        joined = [link for link in self.links if self.independent_part[link] in parts]
+        names = {traffic.name for link in joined for traffic in self.carried[link]}
+        return joined, [traffic for traffic in self.classes if traffic.name in names]
+
+    def forced_value(self, quantity: Quantity) -> tuple[int, str] | None:
+        if not (self.has_fixed_routes and self.has_one_priority):
+            return None
+        if quantity.measure in ("preemption", "rerouting"):
+            return 0, "routes are fixed and there is one priority"
+        if quantity.measure == "utilisation":
+            return None if self.carried[quantity.subject] else (0, "the link carries no calls")
+        needed = self.room_needed(quantity)
+        for link, units in needed.items():
+            if units > self.links[link]:
+                return 1, f"a call needs {units} units of link {link!r}, more than it has"
+        if all(self._peak[link] + units <= self.links[link] for link, units in needed.items()):
+            return 0, "the calls can never leave too little room"
+        return None
+
+    @cached_property
+    def _peak(self) -> Mapping[str, int]:
+        """An upper bound on each link's occupancy."""
+        peak = dict.fromkeys(self.links, 0)
+        for traffic in self.classes:
+            calls = self.most_calls(traffic)
+            for link, units in traffic.demands.items():
+                peak[link] += calls * units
+        return peak

@@ -1,0 +1,40 @@
+"""What is asked of a model, such as `blocking:video`."""
+
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
+
+from rarely.models.errors import InputError, unknown
+from rarely.models.fields import clean_name
+
+
+class Quantity(NamedTuple):
+    measure: str
+    subject: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.measure}:{self.subject}" if self.subject else self.measure
+
+
+class Subjects(NamedTuple):
+    """What a measure can be taken of: a noun such as "class", and the model's names."""
+
+    noun: str
+    names: Collection[str]
+
+
+def parse_quantities(text: str, measures: Mapping[str, Subjects | None]) -> list[Quantity]:
+    """Read `measure:subject`. A measure without its subject means every subject."""
+    measure, colon, subject = (part.strip() for part in text.partition(":"))
+    if measure not in measures:
+        raise InputError(unknown("quantity", measure, measures))
+    subjects = measures[measure]
+    if subjects is None:
+        if colon:
+            raise InputError(f"quantity {text!r}: write {measure!r} alone")
+        return [Quantity(measure)]
+    if not colon:
+        return [Quantity(measure, name) for name in subjects.names]
+    name = clean_name(subject) if subject else ""
+    if name not in subjects.names:
+        raise InputError(f"quantity {text!r}: {unknown(subjects.noun, name, subjects.names)}")
+    return [Quantity(measure, name)]

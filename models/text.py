@@ -1,0 +1,56 @@
+"""Read a text file however it was saved."""
+
+import codecs
+import warnings
+from pathlib import Path
+
+from rarely.models.errors import InputError
+
+MAX_FILE_BYTES = 16 * 2**20
+
+# UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+
+
+def _evident_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    if b"\0" in data[:2]:
+        return "utf-16-be" if data[0] == 0 else "utf-16-le"
+    return None
+
+
+def _decode(data: bytes, path: Path) -> str:
+    if encoding := _evident_encoding(data):
+        return data.decode(encoding)
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        text = data.decode("cp1252")
+    # A code page leaves no mark. A wrong guess can garble names, but never a number.
+    message = f"{path}: not UTF-8, so read as Windows-1252; save it as UTF-8 if names look wrong"
+    warnings.warn(message, UnicodeWarning, stacklevel=2)
+    return text
+
+
+def read_text(path: Path) -> str:
+    """The file's text, without a byte-order mark and with plain line ends."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}") from None
+    if len(data) > MAX_FILE_BYTES:
+        raise InputError(f"is larger than the limit of {MAX_FILE_BYTES // 2**20} MiB")
+    try:
+        text = _decode(data, path)
+    except UnicodeDecodeError:
+        raise InputError("is not text in a known encoding; save it as UTF-8") from None
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")

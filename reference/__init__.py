@@ -1,0 +1,1 @@
+"""Simulators and their output statistics. Models are simulated through `rarely.simulate`."""

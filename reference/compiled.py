@@ -1,0 +1,69 @@
+"""Compile kernels with numba, and keep compilation out of the measured time."""
+
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.core import event
+from numpy.typing import NDArray
+
+from rarely.models.progress import COMPILING, Progress
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use and cache on disk. Without the GIL, threads can run chunks at once."""
+    return cast(Function, numba.njit(cache=True, nogil=True)(function))
+
+
+class _CompilerTime(threading.local):
+    """One thread's time in numba's compiler lock: compiling, or loading from the cache."""
+
+    depth = 0
+    wall = cpu = 0.0
+
+    def shift(self, entering: bool) -> None:
+        self.depth += 1 if entering else -1
+        if self.depth == entering:
+            sign = -1 if entering else 1
+            self.wall += sign * time.perf_counter()
+            self.cpu += sign * time.thread_time()
+
+
+class _Listener(event.Listener):  # type: ignore[misc]
+    def __init__(self, notify: Callable[[bool], None]) -> None:
+        self._notify = notify
+
+    def on_start(self, _: object) -> None:
+        self._notify(True)
+
+    def on_end(self, _: object) -> None:
+        self._notify(False)
+
+
+_compiler = _CompilerTime()
+event.register("numba:compiler_lock", _Listener(_compiler.shift))
+
+
+def wall_clock() -> float:
+    """Seconds on a clock that stands still while this thread compiles."""
+    return time.perf_counter() - _compiler.wall
+
+
+def cpu_clock() -> float:
+    """This thread's CPU seconds, without its compiling."""
+    return time.thread_time() - _compiler.cpu
+
+
+@contextmanager
+def announcing_compilation(progress: Progress) -> Iterator[None]:
+    listener = _Listener(lambda _: progress(COMPILING, 0))
+    with event.install_listener("numba:compile", listener):
+        yield

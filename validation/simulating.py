@@ -1,0 +1,117 @@
+"""Choose a simulator for each quantity, and hand them to the driver."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+
+from rarely.models.base import Model
+from rarely.models.effort import Effort
+from rarely.models.errors import InputError, RefusalError, unknown
+from rarely.models.progress import Progress
+from rarely.models.quantity import Quantity
+from rarely.models.results import Estimate
+from rarely.reference.compiled import announcing_compilation, cpu_clock, wall_clock
+from rarely.reference.driver import Run, drive
+from rarely.reference.estimates import NO_SAMPLES, to_estimate
+from rarely.reference.interruption import deferred_interrupt, stop_reason
+from rarely.reference.sampler import Reading
+from rarely.validation.methods import Method, candidates
+
+
+class _SetUpCutShortError(Exception):
+    """The time ran out, or Ctrl-C came, while a method's tables were being built."""
+
+
+def _options(
+    methods: Sequence[Method], given: Mapping[str, object]
+) -> dict[str, dict[str, object]]:
+    """Each method's options. Under `auto`, an option goes to the methods that have it."""
+    names = {method.name: [option.name for option in method.options] for method in methods}
+    known = [name for own in names.values() for name in own]
+    for name in given:
+        if name not in known:
+            raise InputError(f"{' or '.join(names)}: {unknown('option', name, known)}")
+    return {
+        method.name: {option.name: option.value(given) for option in method.options}
+        for method in methods
+    }
+
+
+def _set_up(
+    model: Model,
+    quantities: Sequence[Quantity],
+    methods: Sequence[Method],
+    options: Mapping[str, Mapping[str, object]],
+    carry_on: Callable[[], None],
+) -> list[Run]:
+    """Give each quantity to the first method that takes it and has hope, or else that takes it."""
+    chosen: dict[Quantity, Run] = {}
+    refusals: dict[Quantity, str] = {}
+    waiting = list(quantities)
+    for method in methods:
+        obstacles = {q: why for q in waiting if (why := method.obstacle(model, q))}
+        refusals.update({q: f"{method.name} {why}" for q, why in obstacles.items()})
+        if not (taken := [quantity for quantity in waiting if quantity not in obstacles]):
+            continue
+        prepare = method.load()
+        start = cpu_clock()
+        try:
+            samplers = prepare(model, taken, carry_on, **options[method.name])
+        except RefusalError as refusal:
+            refusals.update(dict.fromkeys(taken, f"{method.name} {refusal}"))
+            continue
+        hopeful = [s for s in samplers if method is methods[-1] or not s.is_hopeless()]
+        seconds_each = (cpu_clock() - start) / len(samplers)
+        for sampler in samplers:
+            chosen.update(
+                dict.fromkeys(sampler.quantities, Run(method.name, sampler, seconds_each))
+            )
+        settled = {quantity for sampler in hopeful for quantity in sampler.quantities}
+        waiting = [quantity for quantity in waiting if quantity not in settled]
+    for quantity in quantities:
+        if quantity not in chosen:
+            raise RefusalError(refusals[quantity])
+    return list(dict.fromkeys(chosen.values()))
+
+
+def _forced(model: Model, quantities: Sequence[Quantity], method: str) -> list[Estimate]:
+    return [
+        replace(
+            to_estimate(quantity, method, Reading(forced[0], 0), 0, 0.0, "not-needed"),
+            warnings=(f"known without sampling: {forced[1]}",),
+        )
+        for quantity in quantities
+        if (forced := model.forced_value(quantity))
+    ]
+
+
+def simulate_model(
+    model: Model,
+    quantities: Sequence[Quantity],
+    method: str,
+    options: Mapping[str, object],
+    effort: Effort,
+    progress: Progress,
+) -> list[Estimate]:
+    methods = candidates("simulate", method, model)
+    settings = _options(methods, options)
+    first = methods[0].name
+    estimates = _forced(model, quantities, first)
+    sampled = [quantity for quantity in quantities if not model.forced_value(quantity)]
+    start = wall_clock()
+
+    def carry_on() -> None:
+        spent = (wall_clock() - start) / effort.max_seconds
+        if interrupted.is_set() or spent >= 1:
+            raise _SetUpCutShortError
+        progress("building tables", spent)
+
+    with deferred_interrupt() as interrupted, announcing_compilation(progress):
+        try:
+            runs = _set_up(model, sampled, methods, settings, carry_on)
+        except _SetUpCutShortError:
+            stopped = stop_reason(interrupted)
+            estimates += [to_estimate(q, first, NO_SAMPLES, 0, 0.0, stopped) for q in sampled]
+        else:
+            estimates += drive(runs, effort, start, progress, interrupted)
+    by_name = {estimate.quantity: estimate for estimate in estimates}
+    return [by_name[str(quantity)] for quantity in quantities]
