@@ -181,6 +181,10 @@ class LossNetwork(Model):
         )
 
     @cached_property
+    def has_only_poisson(self) -> bool:
+        return all(map(self.is_poisson, self.classes))
+
+    @cached_property
     def carried(self) -> Mapping[str, Sequence[TrafficClass]]:
         """For each link, the classes that ever have a call on it."""
         users: dict[str, list[TrafficClass]] = {link: [] for link in self.links}

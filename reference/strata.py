@@ -79,4 +79,5 @@ def allocate(samples: int, importance: Floats) -> Integers:
     least = 1 if samples >= parts else 0
     shares = (1 - _EVEN_SHARE) * importance / importance.sum() + _EVEN_SHARE / parts
     ends = np.rint(np.cumsum(shares) * (samples - least * parts)).astype(np.int64)
-    return np.diff(ends, prepend=0) + np.int64(least)
+    counts: Integers = least + np.diff(ends, prepend=0)
+    return counts

@@ -122,7 +122,7 @@ _PRODUCT_FORM = (
 _ONE_LINK = Assumption("a single link", lambda network: len(network.links) == 1)
 _POISSON = Assumption(
     "Poisson classes (no population, no server limit that binds)",
-    lambda network: all(map(network.is_poisson, network.classes)),
+    lambda network: network.has_only_poisson,
 )
 
 METHODS: Sequence[Method] = (

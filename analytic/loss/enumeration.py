@@ -38,17 +38,18 @@ def _states(
 
 
 def solve(network: LossNetwork, quantities: Sequence[Quantity], request: Request) -> list[Decimal]:
-    links, names = list(network.links), list(network.by_name)
+    links = {link: column for column, link in enumerate(network.links)}
+    names = list(network.by_name)
     request.require(8 * len(links) * len(names), 0, at_least=True)
     demands = np.zeros((len(names), len(links)), dtype=np.int64)
     for row, traffic in zip(demands, network.classes, strict=True):
-        row[[links.index(link) for link in traffic.route]] = list(traffic.demands.values())
+        row[[links[link] for link in traffic.route]] = list(traffic.demands.values())
     calls, free = _states(network, demands, len(names) + len(quantities), request)
 
     def value(quantity: Quantity) -> Decimal:
         if quantity.measure == "utilisation":
             capacity = network.links[quantity.subject]
-            busy = capacity - free[:, links.index(quantity.subject)]
+            busy = capacity - free[:, links[quantity.subject]]
             return Decimal((weights * busy.astype(object)).sum()) / (whole * capacity)
         if quantity.measure == "any-blocking":
             return Decimal(weights[(free < demands.max(axis=0)).any(axis=1)].sum()) / whole

@@ -19,14 +19,22 @@ _Change = tuple[int, tuple[tuple[Link, Window], ...]]
 
 @dataclass(frozen=True)
 class Visit:
-    """Apply a step to the table at `source` on a stack, and put the result at `target`."""
+    """Advance the table on top of a stack through the `plain` steps, then through one more.
 
-    position: int
+    The last result replaces the table, or is pushed if the table is needed for another branch.
+    """
+
+    depth: int
+    plain: range
     windows: Term
-    source: int
-    target: int
-    finished: Sequence[int] = ()
-    """The terms whose value is this table dotted with the backward table."""
+    """Those of the last step."""
+    pushes: bool
+    finished: Sequence[int]
+    """The terms whose value is the result dotted with the backward table."""
+
+    @property
+    def position(self) -> int:
+        return self.plain.stop
 
 
 @dataclass
@@ -62,12 +70,10 @@ def visits(steps: Sequence[Step], terms: Sequence[Term]) -> Iterator[Visit]:
     stack = [(0, _branches(_prefix_tree(steps, terms)))]
     while stack:
         reached, branches = stack.pop()
-        depth = len(stack)
         (position, windows), node = branches.pop()
-        for plain in range(reached, position):
-            yield Visit(plain, {}, depth, depth)
+        plain = range(reached, position)
+        yield Visit(len(stack), plain, dict(windows), bool(branches), node.finished)
         if branches:
             stack.append((position, branches))
-        yield Visit(position, dict(windows), depth, len(stack), node.finished)
         if node.children:
             stack.append((position + 1, _branches(node)))

@@ -58,8 +58,10 @@ class _Sweep:
         self._visits = list(visits(steps, terms))
         self._ends = {visit.position for visit in self._visits if visit.finished}
         self._backward = range(len(steps) - 1, min(self._ends), -1)
-        costs = [self._step_cost(step) for step in steps]
-        self._costs = [costs[p] for p in (*self._backward, *(v.position for v in self._visits))]
+        self._costs = [self._step_cost(step) for step in steps]
+        self._work = sum(self._costs[position] for position in self._backward) + sum(
+            sum(self._costs[visit.plain.start : visit.position + 1]) for visit in self._visits
+        )
         owners = [s.owner.local if isinstance(s.owner, Link) else s.owner for s in steps]
         self._bundles = [bundle for bundle in owners if bundle]
 
@@ -70,16 +72,18 @@ class _Sweep:
         return step.cost(self._arithmetic) + closures
 
     def operations(self, request: Request) -> int:
-        return sum(self._costs) + self._vectors.law_cost(self._bundles, decimals(request))
+        return self._work + self._vectors.law_cost(self._bundles, decimals(request))
 
     def memory(self, request: Request) -> int:
         """An upper bound on the bytes held at once."""
         steps = self._steps
-        peak = (_WORKING_TABLES + 1) * max(step.widest for step in steps)
-        stack = [1]
+        widths = [step.widest for step in steps]
+        peak, stack = (_WORKING_TABLES + 1) * max(widths), [1]
         for visit in self._visits:
-            peak = max(peak, sum(stack) + _WORKING_TABLES * steps[visit.position].widest)
-            stack[visit.target :] = [prod(steps[visit.position].after)]
+            widest = max(widths[visit.plain.start : visit.position + 1])
+            peak = max(peak, sum(stack[: visit.depth]) + (_WORKING_TABLES + 1) * widest)
+            last = steps[visit.position]
+            stack[visit.depth :] = [prod(last.before)] * visit.pushes + [prod(last.after)]
         kept = sum(prod(steps[end].after) for end in self._ends)
         longest = max(link.top + 2 for step in steps for link in step.links)
         vectors = sum(bundle.size for bundle in self._bundles) + _WORKING_VECTORS * longest
@@ -88,25 +92,32 @@ class _Sweep:
 
     def run(self, request: Request) -> list[Decimal]:
         steps, arithmetic = self._steps, self._arithmetic
-        costs, whole, done = iter(self._costs), sum(self._costs), 0
+        done = 0
 
-        def vector(position: int, windows: Term) -> Table:
+        def apply(table: Table, position: int, windows: Term, backward: bool = False) -> Table:
             nonlocal done
-            request.progress("elimination", done / whole)
-            done += next(costs)
-            return self._vectors.of(steps[position].owner, windows)
+            request.progress("elimination", done / self._work)
+            done += self._costs[position]
+            step = steps[position]
+            direction = step.backward if backward else step.forward
+            return direction(table, self._vectors.of(step.owner, windows), arithmetic)
 
         table = arithmetic.one(len(steps[0].before))
         stack, remainder = [table], {len(steps) - 1: table}
         for position in self._backward:
-            table = steps[position].backward(table, vector(position, {}), arithmetic)
+            table = apply(table, position, {}, backward=True)
             if position - 1 in self._ends:
                 remainder[position - 1] = table
         values = [Decimal(0)] * self._count
         for visit in self._visits:
-            applied = vector(visit.position, visit.windows)
-            table = steps[visit.position].forward(stack[visit.source], applied, arithmetic)
-            stack[visit.target :] = [table]
+            del stack[visit.depth + 1 :]
+            table = stack.pop()
+            for position in visit.plain:
+                table = apply(table, position, {})
+            if visit.pushes:
+                stack.append(table)
+            table = apply(table, visit.position, visit.windows)
+            stack.append(table)
             if visit.finished:
                 value = total(table * remainder[visit.position])
                 for term in visit.finished:

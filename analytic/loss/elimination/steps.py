@@ -78,13 +78,13 @@ def lay_out(stages: Sequence[Stage]) -> list[Step]:
     """Give each axis a dimension of the table, reusing the dimensions of spent axes."""
     moves: list[tuple[Bundle | Link, bool, Mapping[Axis, int], Extents]] = []
     extents: Extents = {}
-    closed: set[Link] = set()
+    closed = frozenset[Link]()
     for stage in stages:
         for bundle, own_axis in stage.entering:
             extents = after_entry(extents, bundle, own_axis)
             strides: dict[Axis, int] = {bundle: 1} if own_axis else dict(bundle.shared.items())
             moves.append((bundle, not own_axis, strides, extents))
-        closed.add(stage.link)
+        closed |= {stage.link}
         strides = {bundle: bundle.shared[stage.link] for bundle in stage.link.crossing}
         extents = after_closing(extents, closed)
         moves.append((stage.link, False, strides | {stage.link: 1}, extents))
