@@ -9,6 +9,7 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 from fractions import Fraction
 from math import floor
+from operator import mul, truediv
 from typing import Any, TypeAlias
 
 import mpmath
@@ -56,8 +57,9 @@ def _servers(value: Number, read: Callable[[object], Fraction] = non_negative) -
 
 def _probability(value: Number) -> Real:
     blocking = _argument("blocking", value, exact_number)
-    if not 0 < blocking < 1:
-        raise InputError(f"blocking: must be above 0 and below 1, got {value}")
+    # Any closer to 1, and the guard digits would not tell it from 1.
+    if not 0 < blocking < 1 - 1e-15:
+        raise InputError(f"blocking: must be above 0 and below 1 - 1e-15, got {value}")
     return blocking
 
 
@@ -67,12 +69,13 @@ def _sum_from_mode(mode: int, last: int, ratio: Callable[[int], Real]) -> Real:
     The terms fall ever faster on both sides of the mode, so only those near it are needed.
     """
     total = mpmath.mpf(1)
-    for indices, power in ((range(mode + 1, last + 1), 1), (range(mode, 0, -1), -1)):
+    negligible = +mpmath.eps
+    for indices, move in ((range(mode + 1, last + 1), mul), (range(mode, 0, -1), truediv)):
         term = mpmath.mpf(1)
         for index in indices:
-            term *= ratio(index) ** power
+            term = move(term, ratio(index))
             total += term
-            if term < mpmath.eps:
+            if term < negligible:
                 break
     return total
 
@@ -92,7 +95,9 @@ def _erlang_b(load: Real, servers: Real) -> Real:
 
     mode = int(min(whole, max(0, load - fraction)))
     total = term(mode) * _sum_from_mode(mode, whole, lambda index: load / (fraction + index))
-    if fraction:
+    if fraction and load < 1:  # mpmath's upper function is very slow at tiny loads
+        total += mpmath.exp(load) * (1 - mpmath.gammainc(fraction, 0, load, regularized=True))
+    elif fraction:
         total += mpmath.exp(load) * mpmath.gammainc(fraction, load, regularized=True)
     return term(whole) / total
 
@@ -123,17 +128,17 @@ def _positive_root(rising: Callable[[Real], Real], guess: Real, digits: int) -> 
         return rising(mpmath.exp(exponent))
 
     low = high = mpmath.log(guess)
-    step = mpmath.mpf(1) / 16
+    step = bend = 1 / mpmath.sqrt(guess + 1)  # the scale on which Erlang's formula bends
     while at(low) > 0:
         low, high, step = low - step, low, 2 * step
     while at(high) < 0:
         low, high, step = high, high + step, 2 * step
     # Bisection until the function is nearly straight, where the secant method is safe.
-    while high - low > 1e-7:
+    while high - low > bend / 16:
         middle = (low + high) / 2
         low, high = (middle, high) if at(middle) < 0 else (low, middle)
     tolerance = mpmath.mpf(10) ** -(max(digits, 15) + 5)
-    return mpmath.exp(mpmath.findroot(at, (low, high + 1e-9), tol=tolerance))
+    return mpmath.exp(mpmath.findroot(at, (low, low + bend / 32), tol=tolerance))
 
 
 def erlang_b_load(servers: Number, blocking: Number, *, digits: int = 15) -> Real:

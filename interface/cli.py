@@ -86,7 +86,7 @@ _limits = _together(
 )
 
 
-def _effort(usual_error: float, usual_seconds: int) -> Callable[[Command], Command]:
+def _effort(usual_error: float, usual_seconds: str) -> Callable[[Command], Command]:
     return _together(
         click.option(
             "--rel-error",
@@ -122,7 +122,7 @@ def main() -> None:
 
 @main.command()
 @_question
-@_effort(usual_error=0.001, usual_seconds=3)
+@_effort(usual_error=0.001, usual_seconds="3")
 @_limits
 @_json
 def compare(**arguments: Any) -> None:
@@ -167,7 +167,7 @@ def solve(**arguments: Any) -> None:
     callback=_settings,
     help="An option of the method; may be repeated.",
 )
-@_effort(usual_error=0.01, usual_seconds=60)
+@_effort(usual_error=0.01, usual_seconds="60, 600 with --rel-error")
 @_json
 def simulate(**arguments: Any) -> None:
     """Estimate values, with 95% intervals.

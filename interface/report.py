@@ -48,6 +48,9 @@ class Report(Generic[Result]):
     def __iter__(self) -> Iterator[Result]:
         return iter(self.results)
 
+    def __contains__(self, result: object) -> bool:
+        return result in self.results
+
     def __getitem__(self, key: int | str) -> Result:
         if not isinstance(key, str):
             return self.results[key]

@@ -1,5 +1,6 @@
 """The command line's output: results on standard output, all else on standard error."""
 
+import codecs
 import sys
 import time
 import warnings
@@ -20,6 +21,16 @@ _BAR_DELAY = 0.5
 _SECONDS_BETWEEN_LINES = 10
 
 
+def _spell_out(error: UnicodeError) -> tuple[str, int]:
+    """Stand-ins for what the terminal's encoding lacks."""
+    assert isinstance(error, UnicodeEncodeError)
+    missing = error.object[error.start : error.end].replace("±", "+/-")
+    return missing.encode("ascii", "backslashreplace").decode(), error.end
+
+
+codecs.register_error("rarely.spell-out", _spell_out)
+
+
 def say(message: str) -> None:
     """One line, in which a control character from a file or an argument cannot act."""
     text = "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in message)
@@ -28,7 +39,7 @@ def say(message: str) -> None:
 
 def print_report(report: Report[Any], as_json: bool) -> None:
     if isinstance(sys.stdout, TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
+        sys.stdout.reconfigure(errors="rarely.spell-out")
     if as_json:
         print(report.to_json())
     elif sys.stdout.isatty():

@@ -114,14 +114,16 @@ def simulate(
     """Estimates of `quantities`, each with a 95% interval and a word on whether to trust it.
 
     Each runs to `rel_error` (standard error over estimate; default 0.01) or for `samples`
-    samples. `max_seconds` (default 60, or no limit with `samples`) and Ctrl-C end the run early
-    and return what has been gathered. Unless they do, the same `seed` gives the same result for
-    any number of `workers`. `options` are those that `methods()` lists.
+    samples. `max_seconds` and Ctrl-C end the run early and return what has been gathered; the
+    default is 60, or 600 if `rel_error` is given, and no limit with `samples`. Unless it ends
+    early, the same `seed` gives the same result for any number of `workers`. `options` are those
+    that `methods()` lists.
     """
     loaded = load_model(model)
     asked = _quantities(loaded, quantities)
+    patience = 60 if rel_error is None else 600
     effort = Effort.read(
-        rel_error, samples, max_seconds, seed, workers, usual_error=0.01, usual_seconds=60
+        rel_error, samples, max_seconds, seed, workers, usual_error=0.01, usual_seconds=patience
     )
     from rarely.validation.simulating import simulate_model  # loads numba
 

@@ -2,9 +2,9 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
-from pydantic import BaseModel, ConfigDict, ValidationError, field_validator, model_validator
+from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError, model_validator
 
 from rarely.models.errors import InputError, unknown
 from rarely.models.fields import whole_number
@@ -16,8 +16,13 @@ _PLAIN_WORDS = {
     "missing": "is missing",
     "tuple_type": "must be a list",
     "model_type": "must be a table of fields",
-    "too_short": "must not be empty",
 }
+
+
+def check_format(value: object) -> int:
+    if (number := whole_number(value)) != FORMAT:
+        raise InputError(f"this release reads format {FORMAT}, not {number}; upgrade rarely")
+    return FORMAT
 
 
 def field_path(location: Sequence[int | str], data: Any) -> str:
@@ -70,6 +75,13 @@ class Record(BaseModel, metaclass=_Constructor):
         kept = {name: getattr(self, name) for name in type(self).model_fields}
         return self.from_fields(kept | changes)
 
+    def __copy__(self) -> Self:
+        # Without the cached properties, which `model_copy(update=...)` would leave stale.
+        return self.replace()
+
+    def __deepcopy__(self, memo: object = None) -> Self:
+        return self.replace()
+
     @model_validator(mode="before")
     @classmethod
     def _only_known_keys(cls, fields: Any) -> Any:
@@ -83,15 +95,12 @@ class Record(BaseModel, metaclass=_Constructor):
 class Model(Record):
     """A system whose quantities can be solved or simulated."""
 
-    format: int = FORMAT
+    format: Annotated[int, PlainValidator(check_format)] = FORMAT
     kind: str
 
-    @field_validator("format", mode="before")
-    @classmethod
-    def _known_format(cls, value: object) -> int:
-        if whole_number(value) != FORMAT:
-            raise InputError(f"this release reads format {FORMAT}, not {value}; upgrade rarely")
-        return FORMAT
+    def to_json(self) -> str:
+        """The text of a model file that reads back as this model, with every digit."""
+        return self.model_dump_json(indent=2, exclude_none=True)
 
     @abstractmethod
     def default_quantities(self) -> list[Quantity]:

@@ -7,8 +7,9 @@ from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import Any
 
-from rarely.models.base import Model
+from rarely.models.base import FORMAT, Model, check_format
 from rarely.models.errors import InputError, unknown
+from rarely.models.fields import checked
 from rarely.models.loss_network import LossNetwork
 from rarely.models.text import read_text
 
@@ -42,6 +43,8 @@ def _parse(text: str, is_json: bool) -> Any:
 def model_from_fields(fields: Any) -> Model:
     if not isinstance(fields, Mapping):
         raise InputError("a model must be a table of fields")
+    # First, because a later format may have kinds and keys that this release does not know.
+    checked("format", check_format, fields.get("format", FORMAT))
     if "kind" not in fields:
         raise InputError(f"kind: is missing; known: {', '.join(KINDS)}")
     kind = str(fields["kind"])

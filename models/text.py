@@ -16,6 +16,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_PRIVATE = {0xDC00 + byte: 0xE000 + byte for byte in range(128, 256)}
 
 
 def _evident_encoding(data: bytes) -> str | None:
@@ -33,7 +34,8 @@ def _decode(data: bytes, path: Path) -> str:
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
-        text = data.decode("cp1252")
+        # The five bytes that Windows-1252 leaves out become private characters, and stay distinct.
+        text = data.decode("cp1252", "surrogateescape").translate(_PRIVATE)
     # A code page leaves no mark. A wrong guess can garble names, but never a number.
     message = f"{path}: not UTF-8, so read as Windows-1252; save it as UTF-8 if names look wrong"
     warnings.warn(message, UnicodeWarning, stacklevel=2)

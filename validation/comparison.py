@@ -35,6 +35,8 @@ def gather(
 
     def run(method: Method) -> None:
         taken = [quantity for quantity in quantities if not method.obstacle(model, quantity)]
+        if not taken and model.kind in method.kinds and method.role != "exact":
+            raise RefusalError(f"{method.name} {method.obstacle(model, quantities[0])}")
         if taken and method.role == "approximation":
             findings.solutions += solve_model(model, taken, method.name, request)
         elif taken and method.role == "estimate":
@@ -57,7 +59,7 @@ def gather(
     except KeyboardInterrupt:
         findings.notes.append("interrupted: the remaining methods were not run")
     if not findings.solutions and not findings.estimates:
-        raise RefusalError("; ".join(findings.notes))
+        raise RefusalError(findings.notes[0])
     return findings
 
 

@@ -1,0 +1,130 @@
+import signal
+from dataclasses import replace
+from decimal import Decimal
+
+import pytest
+from click.testing import CliRunner
+
+from rarely import RefusalError, compare, simulate, solve
+from rarely.cli import main
+from rarely.reference.loss.free_network import FreeNetwork
+from rarely.validation.verdicts import Figure, describe_gap, judge
+from support.networks import TANGLED, calls, erlang, network
+
+
+def verdicts(report):
+    return {(row.role, row.method): row.verdict for row in report}
+
+
+def test_the_main_job():
+    report = compare("heegaard-3.1", "blocking:23", samples=200_000, seed=1)
+    assert verdicts(report) == {
+        ("exact", "elimination"): None,
+        ("estimate", "inverse-convolution"): "pass",
+        ("estimate", "direct"): "inconclusive",
+        ("approximation", "link-sum"): None,
+        ("approximation", "erlang-fixed-point"): None,
+        ("published", "biased sampling"): "fail",
+        ("published", "direct"): "fail",
+        ("published", "link sum"): None,
+    }
+    assert report.verdict == "pass"
+    for shown in ("7.8767103464e-7", "2.70e-7 ± 1.86e-8", "wrong: 28 standard errors low"):
+        assert shown in str(report)
+
+
+def test_a_likelihood_ratio_that_is_two_percent_wrong_fails_the_comparison(monkeypatch):
+    honest = FreeNetwork.blocking_set
+
+    def faulty(*arguments):
+        found = honest(*arguments)
+        return replace(found, log_probability=found.log_probability + 0.02)
+
+    monkeypatch.setattr(FreeNetwork, "blocking_set", faulty)
+    arguments = ["compare", "heegaard-1", "-q", "blocking:8", "--samples", "50000", "--seed", "1"]
+    result = CliRunner().invoke(main, arguments)
+    assert result.exit_code == 1
+    assert "wrong: " in result.stdout
+
+
+def test_without_an_exact_value_the_best_estimate_judges_the_printed_figures():
+    report = compare("hsu-optical", "blocking:r11-c2", samples=60_000, seed=1)
+    assert "no exact value" in report.notes[0]
+    assert report.verdict == "pass"
+    assert verdicts(report)["published", "adaptive ISSC"] == "fail"
+    assert verdicts(report)["published", "direct"] == "inconclusive"
+
+
+def test_no_answer_at_all_is_inconclusive():
+    arguments = [
+        "compare",
+        "hsu-optical",
+        "-q",
+        "blocking:r11-c2",
+        "--samples",
+        "10",
+        "--seed",
+        "1",
+    ]
+    assert CliRunner().invoke(main, arguments).exit_code == 3
+
+
+def test_values_below_the_doubles_are_compared_in_full():
+    rows = verdicts(compare(erlang(0.5, 400), samples=5000, seed=1))
+    assert rows["estimate", "inverse-convolution"] == "pass"
+
+
+def test_methods_that_are_left_out_say_why():
+    report = compare(TANGLED, "blocking:c0", samples=1000, seed=1)
+    assert any("erlang-fixed-point needs Poisson" in note for note in report.notes)
+
+
+def test_ctrl_c_keeps_the_rows_so_far():
+    def interrupt(activity, share):
+        if activity == "inverse-convolution" and share > 0:
+            signal.raise_signal(signal.SIGINT)
+
+    report = compare(TANGLED, "blocking:c0", samples=10**9, seed=1, progress=interrupt)
+    assert [row.method for row in report] == ["elimination", "inverse-convolution"]
+    assert "interrupted" in report.notes[-1]
+
+
+@pytest.mark.parametrize("verb", [solve, simulate, compare])
+@pytest.mark.parametrize(
+    ("change", "why"),
+    [({"alternates": [["b"]]}, "fixed routes"), ({"priority": 1}, "one priority")],
+)
+def test_networks_without_a_product_form_are_refused_not_simplified(verb, change, why):
+    with pytest.raises(RefusalError, match=why):
+        verb(network({"a": 2, "b": 2}, calls("a", 1, **change), calls("a", 1)))
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "verdict"),
+    [
+        ("1.049e-9", "1e-11", "pass"),
+        ("1.060e-9", "1e-11", "fail"),
+        ("0.940e-9", "1e-11", "fail"),
+        ("1e-9", "2e-10", "inconclusive"),
+        ("1e-6", "1e-8", "fail"),
+        ("0", "0", "fail"),
+        ("1e-9", "0", "pass"),
+        ("0.53e-9", "0.75e-10", "pass"),  # 50 hits where 95 were due: rare, but not impossible
+    ],
+)
+def test_verdicts(value, error, verdict):
+    figure = Figure(Decimal(value), Decimal(error))
+    assert judge(figure, Figure(Decimal("1e-9"))).verdict == verdict
+
+
+def test_a_printed_figure_is_not_blamed_for_its_rounding():
+    truth = Figure(Decimal("1.04e-9"))
+    assert judge(Figure.printed("1.0e-9", "1e-13"), truth).verdict == "pass"
+    assert judge(Figure.printed("1.00e-9", "1e-13"), truth).verdict == "fail"
+
+
+def test_gaps_in_words():
+    gaps = [describe_gap(Decimal(value), Decimal(1)).reason for value in ("1.003", "0.01", "3")]
+    assert gaps == [
+        f"approximation: {g}" for g in ("0.30% high", "100 times too low", "3.0 times too high")
+    ]

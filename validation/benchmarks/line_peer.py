@@ -1,0 +1,53 @@
+"""line-solver's exact loss-network solver, given the class order that suits it best."""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from math import inf, prod
+
+import numpy as np
+
+from rarely.models.loss_network import LossNetwork, TrafficClass
+
+
+def best_class_order(network: LossNetwork) -> list[TrafficClass]:
+    """The order with the fewest table operations in `lossn_manjunath`, by dynamic programming.
+
+    That solver holds an axis for each link from the link's first class to its last. A class
+    costs one pass over the table for each number of its calls, less what overflows a link.
+    """
+    classes = network.classes
+    users = {
+        link: sum(1 << k for k, traffic in enumerate(classes) if link in traffic.route)
+        for link in network.links
+    }
+    everything = (1 << len(classes)) - 1
+
+    @cache
+    def passes(k: int) -> float:
+        held = [(units, network.links[link] + 1) for link, units in classes[k].demands.items()]
+        calls = range(network.most_calls(classes[k]) + 1)
+        return sum(prod(1 - n * units / size for units, size in held) for n in calls) + 1
+
+    @cache
+    def cheapest(done: int) -> tuple[float, tuple[int, ...]]:
+        best: tuple[float, tuple[int, ...]] = (0 if done == everything else inf, ())
+        for k in range(len(classes)):
+            if not done >> k & 1:
+                after = done | 1 << k
+                live = [link for link, mask in users.items() if mask & after and mask & ~done]
+                rest, order = cheapest(after)
+                cost = passes(k) * prod(network.links[link] + 1 for link in live)
+                best = min(best, (cost + rest, (k, *order)))
+        return best
+
+    return [classes[k] for k in cheapest(0)[1]]
+
+
+def peer_solver(network: LossNetwork, order: Sequence[TrafficClass]) -> Callable[[], list[float]]:
+    """A call that returns the blocking of each class in `order`."""
+    from line_solver.api.lossn import lossn_manjunath
+
+    loads = np.array([float(c.arrival_rate / c.service_rate) for c in order])
+    demands = np.array([[c.demands.get(link, 0) for c in order] for link in network.links])
+    capacities = np.array(list(network.links.values()))
+    return lambda: list(lossn_manjunath(loads, demands, capacities)[1])

@@ -1,0 +1,95 @@
+"""The targets for loss networks."""
+
+from collections.abc import Iterator, Sequence
+
+from rarely.analytic.request import Request
+from rarely.models.effort import Effort
+from rarely.models.files import read_model
+from rarely.models.loss_network import LossNetwork
+from rarely.models.progress import silent
+from rarely.models.results import Estimate, Solution
+from rarely.validation.benchmarks.line_peer import best_class_order, peer_solver
+from rarely.validation.benchmarks.measuring import Measurement, best_seconds, peak_bytes
+from rarely.validation.cases import packaged_cases
+from rarely.validation.simulating import simulate_model
+from rarely.validation.solving import solve_model
+
+_TARGET_ERROR = 0.01
+_DIRECT_EVENTS = 2 * 10**7
+
+
+def _case(name: str) -> LossNetwork:
+    network = read_model(packaged_cases()[name].path)
+    assert isinstance(network, LossNetwork)
+    return network
+
+
+def _solve(network: LossNetwork) -> list[Solution]:
+    return solve_model(network, network.default_quantities(), "auto", Request())
+
+
+def _simulate(network: LossNetwork, method: str, samples: int | None = None) -> list[Estimate]:
+    """Warm: a short run comes first."""
+    quantities = network.default_quantities()
+    simulate_model(network, quantities[:1], method, {}, Effort(None, 100, 600, 0, 1), silent)
+    effort = Effort(None if samples else _TARGET_ERROR, samples, 600, 1, 1)
+    return simulate_model(network, quantities, method, {}, effort, silent)
+
+
+def _seconds_to_target(estimates: Sequence[Estimate]) -> float:
+    if not all(e.trusted and e.relative_error <= _TARGET_ERROR for e in estimates):
+        raise RuntimeError("an estimate did not reach its target, so its time means nothing")
+    return sum(estimate.cpu_seconds for estimate in estimates)
+
+
+def exact_against_peer(name: str) -> Iterator[Measurement]:
+    network = _case(name)
+    order = best_class_order(network)
+    peer = peer_solver(network, order)
+    ours, theirs = best_seconds(lambda: _solve(network)), best_seconds(peer)
+    values = {solution.quantity: solution.value for solution in _solve(network)}
+    gap = max(abs(values[f"blocking:{c.name}"] - b) for c, b in zip(order, peer(), strict=True))
+    yield Measurement(
+        f"{name}, exact, all classes, against lossn_manjunath",
+        theirs / ours,
+        "times faster",
+        f"{ours:.3g} s against {theirs:.3g} s; values differ by at most {gap:.1g}",
+        at_least=3,
+    )
+    peak = peak_bytes(lambda: _solve(network))
+    yield Measurement(f"{name}, exact, peak of allocations", peak / 2**20, "MiB", at_most=1024)
+
+
+def fewest_direct_events(network: LossNetwork, blocking: float, rel_error: float) -> float:
+    """A lower bound on the events that direct simulation needs, for Poisson classes.
+
+    Even given the sequence of states, each stay in a blocked state is exponential. That alone
+    gives the blocked share of a time T a variance of at least blocking / (T * q), where q is the
+    largest rate of events in any state. In that time there is an event for each arrival at least.
+    """
+    arrivals = sum(traffic.arrival_rate for traffic in network.classes)
+    endings = sum(network.most_calls(c) * c.service_rate for c in network.classes)
+    return float(arrivals / (arrivals + endings)) / (blocking * rel_error**2)
+
+
+def estimates_against_direct() -> Iterator[Measurement]:
+    network = _case("heegaard-1")
+    estimates = _simulate(network, "auto")
+    seconds = _seconds_to_target(estimates)
+    rate = _DIRECT_EVENTS / _simulate(network, "direct", _DIRECT_EVENTS)[0].cpu_seconds
+    needed = [fewest_direct_events(network, s.value, _TARGET_ERROR) / rate for s in _solve(network)]
+    least = min(need / e.cpu_seconds for need, e in zip(needed, estimates, strict=True))
+    yield Measurement(
+        "heegaard-1, all classes to 1%, against direct simulation",
+        max(needed) / seconds,
+        "times less CPU",
+        f"direct: {rate:.2g} events a second, so at least {max(needed):.2g} s; "
+        f"the least gain for one class is {least:.2g}",
+        at_least=10_000,
+    )
+    yield Measurement("heegaard-1, all classes to 1%", seconds, "CPU seconds", at_most=1)
+
+
+def large_network() -> Iterator[Measurement]:
+    seconds = _seconds_to_target(_simulate(_case("hsu-optical"), "auto"))
+    yield Measurement("hsu-optical, all 84 classes to 1%", seconds, "CPU seconds", at_most=60)

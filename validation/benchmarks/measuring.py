@@ -1,0 +1,54 @@
+"""Timing tools for the benchmarks, and the form of their results."""
+
+import subprocess
+import sys
+import time
+import tracemalloc
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import inf
+
+
+@dataclass(frozen=True)
+class Measurement:
+    what: str
+    value: float
+    unit: str
+    detail: str = ""
+    at_least: float = 0
+    at_most: float = inf
+
+    @property
+    def met(self) -> bool:
+        return self.at_least <= self.value <= self.at_most
+
+    def __str__(self) -> str:
+        target = f"at least {self.at_least:g}" if self.at_least else f"at most {self.at_most:g}"
+        line = f"{'met   ' if self.met else 'MISSED'} {self.what}: {self.value:.3g} {self.unit}"
+        return f"{line} (target {target})" + (f"\n       {self.detail}" if self.detail else "")
+
+
+def best_seconds(work: Callable[[], object], repeats: int = 3) -> float:
+    """The shortest of some runs, after one that warms the caches."""
+    times = []
+    for _ in range(repeats + 1):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times[1:])
+
+
+def process_seconds(*arguments: str) -> float:
+    """Of a whole Python process."""
+    command = [sys.executable, *arguments]
+    return best_seconds(lambda: subprocess.run(command, check=True, capture_output=True), 10)
+
+
+def peak_bytes(work: Callable[[], object]) -> int:
+    """The most memory that `work` holds at once, numpy's arrays included."""
+    tracemalloc.start()
+    try:
+        work()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
