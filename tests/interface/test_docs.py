@@ -1,0 +1,47 @@
+"""The manual runs, and says what the code does."""
+
+import doctest
+import re
+import runpy
+from pathlib import Path
+
+import pytest
+
+import rarely
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MANUAL = "\n".join(page.read_text("utf-8") for page in PAGES)
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if ">>>" in page.read_text("utf-8")], ids=lambda page: page.name
+)
+def test_python_examples(page):
+    failed, attempted = doctest.testfile(str(page), module_relative=False, encoding="utf-8")
+    assert attempted and not failed
+
+
+@pytest.mark.parametrize(
+    "text", re.findall(r"```toml\n(.*?)```", MANUAL, re.DOTALL), ids=lambda text: text.split('"')[1]
+)
+def test_model_examples_solve(text, tmp_path):
+    (tmp_path / "model.toml").write_text(text, "utf-8")
+    assert all(0 < solution.value < 1 for solution in rarely.solve(tmp_path / "model.toml"))
+
+
+def test_links_lead_somewhere_and_the_readme_lists_every_page():
+    for page in PAGES:
+        for target in re.findall(r"\]\(([^)#]+)", page.read_text("utf-8")):
+            assert (page.parent / target).exists(), f"{page.name}: {target}"
+    assert all(f"(docs/{page.name})" in PAGES[0].read_text("utf-8") for page in PAGES[1:])
+
+
+def test_every_public_name_and_case_is_in_the_manual():
+    names = [*rarely.__all__, *(case.name for case in rarely.cases())]
+    assert [name for name in names if not re.search(rf"[`.]{name}\b", MANUAL)] == []
+
+
+def test_the_methods_page_is_up_to_date():
+    tool = runpy.run_path(str(ROOT / "tools" / "methods_page.py"))
+    assert tool["PAGE"].read_text("utf-8") == tool["page"](), "run tools/methods_page.py"
