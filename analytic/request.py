@@ -10,6 +10,8 @@ from rarely.models.progress import Progress, silent
 
 DOUBLE_DIGITS = 13
 """Digits that survive in doubles, when only non-negative numbers are added and multiplied."""
+CHAIN_DIGITS = 12
+"""Digits that survive in a Markov chain's solution, which magnifies the rounding of its rates."""
 GUARD_DIGITS = 15
 MAX_DIGITS = 1000
 DEFAULT_MEMORY = 2 * 2**30
@@ -27,6 +29,8 @@ def _size(count: float) -> str:
 @dataclass(frozen=True)
 class Request:
     digits: int = DOUBLE_DIGITS
+    digits_are_chosen: bool = False
+    """If not, a method may give the fewer digits that its fastest arithmetic holds."""
     max_memory: int = DEFAULT_MEMORY
     max_operations: int = DEFAULT_OPERATIONS
     """In multiply-adds of doubles; slower arithmetic counts as several."""

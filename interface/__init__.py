@@ -22,22 +22,32 @@ if TYPE_CHECKING:
     )
     from rarely.models.errors import InputError, RarelyError, RefusalError
     from rarely.models.loss_network import LossNetwork, TrafficClass
-    from rarely.models.results import Comparison, Estimate, Solution
+    from rarely.models.markov_chain import MarkovChain
+    from rarely.models.queues import Node, Queue, QueueNetwork
+    from rarely.models.repairable import Component, RepairableSystem
+    from rarely.models.results import Comparison, Estimate, Solution, Variance
     from rarely.report import Report
-    from rarely.verbs import cases, compare, load_model, methods, simulate, solve
+    from rarely.verbs import cases, compare, load_model, methods, simulate, solve, variance
 
     __version__: str
 
 __all__ = [
     "Comparison",
+    "Component",
     "Estimate",
     "InputError",
     "LossNetwork",
+    "MarkovChain",
+    "Node",
+    "Queue",
+    "QueueNetwork",
     "RarelyError",
     "RefusalError",
+    "RepairableSystem",
     "Report",
     "Solution",
     "TrafficClass",
+    "Variance",
     "cases",
     "compare",
     "engset_call_congestion",
@@ -50,12 +60,16 @@ __all__ = [
     "methods",
     "simulate",
     "solve",
+    "variance",
 ]
 
 _HOMES = (
     "models.errors",
     "models.results",
     "models.loss_network",
+    "models.markov_chain",
+    "models.queues",
+    "models.repairable",
     "report",
     "verbs",
     "analytic.formulas",

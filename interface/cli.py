@@ -67,12 +67,20 @@ _question = _together(
         "quantities",
         metavar="Q",
         multiple=True,
-        help="blocking:CLASS, call-blocking:CLASS, any-blocking or utilisation:LINK. May be "
-        "repeated; without a name it means all. Default: blocking.",
+        help="Such as blocking:CLASS, overflow, loss or transient:100; `rarely methods` lists "
+        "them. May be repeated; without a name it means all. Default: the model's own.",
     ),
 )
 _method = click.option(
     "--method", metavar="M", help="One that `rarely methods` lists. Default: auto."
+)
+_set = click.option(
+    "--set",
+    "options",
+    metavar="KEY=VALUE",
+    multiple=True,
+    callback=_settings,
+    help="An option of the method; may be repeated.",
 )
 _limits = _together(
     click.option(
@@ -140,7 +148,7 @@ def compare(**arguments: Any) -> None:
 
 @main.command()
 @_question
-@click.option("--digits", metavar="N", help="Significant digits, up to 1000. Default: 13.")
+@click.option("--digits", metavar="N", help="Up to 1000. Default: 13, or 12 for a Markov chain.")
 @_method
 @_limits
 @_json
@@ -159,14 +167,7 @@ def solve(**arguments: Any) -> None:
 @main.command()
 @_question
 @_method
-@click.option(
-    "--set",
-    "options",
-    metavar="KEY=VALUE",
-    multiple=True,
-    callback=_settings,
-    help="An option of the method; may be repeated.",
-)
+@_set
 @_effort(usual_error=0.01, usual_seconds="60, 600 with --rel-error")
 @_json
 def simulate(**arguments: Any) -> None:
@@ -179,6 +180,32 @@ def simulate(**arguments: Any) -> None:
       rarely simulate hsu-optical --quantity blocking:r11-c1 --rel-error 0.005
     """
     _run("simulate", **arguments)
+
+
+@main.command()
+@_question
+@click.option("--method", metavar="M", required=True, help="A simulator of `rarely methods`.")
+@_set
+@click.option("--rel-error", metavar="E", help="Count the samples that this needs. Default: 0.01.")
+@click.option(
+    "--scan/--no-scan",
+    default=None,
+    help="Find the stable region and the best value of a rule's one parameter. Default: for "
+    "chains of up to 2,000 states.",
+)
+@click.option("--seed", metavar="N", help="For a method that tunes itself, as in simulate.")
+@_limits
+@_json
+def variance(**arguments: Any) -> None:
+    """Compute a simulator's variance exactly.
+
+    Solves for the variance of one sample of a method on MODEL, which may be infinite, and for the
+    samples and steps that it needs. Nothing is sampled but a method's own tuning.
+
+    \b
+      rarely variance heegaard-model-1 --quantity overflow --method bias --set bias=20
+    """
+    _run("variance", **arguments)
 
 
 @main.command()

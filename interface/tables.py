@@ -9,9 +9,10 @@ from rich.console import Console, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from rarely.models.results import Comparison, Estimate, Solution, to_error, with_error
+from rarely.models.decimals import scientific
+from rarely.models.results import Comparison, Estimate, Solution, Variance, to_error, with_error
 from rarely.validation.cases import Case
-from rarely.validation.methods import MethodInfo
+from rarely.validation.methods.method import MethodInfo
 
 PLAIN_WIDTH = 120
 """Of output that does not go to a terminal."""
@@ -59,6 +60,43 @@ def _solutions(results: Sequence[Solution]) -> Iterator[RenderableType]:
     yield _table(("quantity", "value", "method", "status"), rows, whole=1)
 
 
+def _number(value: float | str | None, digits: int = 3) -> str:
+    if value is None:
+        return "-"
+    return f"{float(value):.{digits}g}" if 1e-3 <= float(value) < 1e3 else scientific(value, digits)
+
+
+def _weights_row(r: Estimate) -> Sequence[Cell]:
+    figures = (
+        r.mean_likelihood_ratio,
+        r.effective_samples,
+        r.tail_index,
+        r.exact_relative_variance,
+    )
+    return r.quantity, *map(_number, figures)
+
+
+def _variances(results: Sequence[Variance]) -> Iterator[RenderableType]:
+    for r in results:
+        rows = [
+            ("mean", r.decimal),
+            ("second moment", _number(r.decimal_second_moment, 8)),
+            ("relative variance", _number(r.decimal_relative_variance, 8)),
+            ("samples needed", _number(r.samples_needed)),
+            ("steps in a sample", _number(r.expected_steps, 5)),
+            ("variance of the likelihood ratio", _number(r.likelihood_ratio_variance, 8)),
+        ]
+        if r.stable_region:
+            low, high = (_number(end, 8) for end in r.stable_region)
+            rows += [
+                (f"stable region of {r.parameter}", f"{low} to {high}"),
+                (f"best {r.parameter}", _number(r.best_parameter, 7)),
+                ("relative variance there", _number(r.best_relative_variance, 8)),
+            ]
+        yield _table((r.quantity, r.method), [row for row in rows if row[1] != "-"], whole=1)
+        yield Text()
+
+
 def _estimates(results: Sequence[Estimate]) -> Iterator[RenderableType]:
     rows = [
         (
@@ -72,8 +110,12 @@ def _estimates(results: Sequence[Estimate]) -> Iterator[RenderableType]:
         )
         for r in results
     ]
-    headings = ("quantity", "value ± error", "95% interval", "method", "samples", "CPU", "trusted")
-    yield _table(headings, rows, whole=1)
+    columns = ("quantity", "value ± error", "95% interval", "method", "samples", "CPU", "trusted")
+    yield _table(columns, rows, whole=1)
+    if weighted := [r for r in results if r.effective_samples is not None]:
+        headings = ("quantity", "mean likelihood ratio", "effective samples", "tail index")
+        yield Text()
+        yield _table((*headings, "exact relative variance"), list(map(_weights_row, weighted)))
     warned: dict[str, list[str]] = {}
     for result in results:
         for warning in result.warnings:
@@ -119,6 +161,7 @@ def _methods(results: Sequence[MethodInfo]) -> Iterator[RenderableType]:
 _LAYOUTS: dict[str, Callable[[Sequence[Any]], Iterator[RenderableType]]] = {
     "solve": _solutions,
     "simulate": _estimates,
+    "variance": _variances,
     "compare": _comparisons,
     "cases": _cases,
     "methods": _methods,

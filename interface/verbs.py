@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping
+from math import inf
 from os import PathLike
 from pathlib import Path
 
@@ -19,10 +20,11 @@ from rarely.models.fields import byte_count, checked, whole_number
 from rarely.models.files import read_model
 from rarely.models.progress import Progress, silent
 from rarely.models.quantity import Quantity
-from rarely.models.results import Comparison, Estimate, Solution
+from rarely.models.results import Comparison, Estimate, Solution, Variance
 from rarely.report import Report
 from rarely.validation.cases import Case, packaged_cases
-from rarely.validation.methods import METHODS, MethodInfo
+from rarely.validation.methods import METHODS
+from rarely.validation.methods.method import MethodInfo
 from rarely.validation.solving import alternatives, solve_model
 
 ModelSource = Model | str | PathLike[str]
@@ -61,10 +63,12 @@ def _quantities(model: Model, asked: Quantities) -> list[Quantity]:
 
 
 def _request(
-    digits: int, max_memory: int | str, max_operations: float, progress: Progress | None
+    digits: int | None, max_memory: int | str, max_operations: float, progress: Progress | None
 ) -> Request:
+    wanted = DOUBLE_DIGITS if digits is None else digits
     return Request(
-        digits=checked("digits", whole_number, digits, 1, MAX_DIGITS),
+        digits=checked("digits", whole_number, wanted, 1, MAX_DIGITS),
+        digits_are_chosen=digits is not None,
         max_memory=checked("max-memory", byte_count, max_memory),
         max_operations=checked("max-operations", whole_number, max_operations, 1, _MAX_LIMIT),
         progress=progress or silent,
@@ -76,16 +80,17 @@ def solve(
     quantities: Quantities = None,
     *,
     method: str = "auto",
-    digits: int = DOUBLE_DIGITS,
+    digits: int | None = None,
     max_memory: int | str = DEFAULT_MEMORY,
     max_operations: float = DEFAULT_OPERATIONS,
     progress: Progress | None = None,
 ) -> Report[Solution]:
     """Exact values of `quantities` (default: the model's own), to `digits` significant digits.
 
-    `auto` picks an exact method; an approximation is used only when `method` names it. Work
-    predicted to pass `max_memory` (bytes, or text such as "4GiB") or `max_operations` raises
-    RefusalError. `progress(activity, share)` is called as the work goes on.
+    The default is 13 digits, and 12 for a Markov chain. `auto` picks an exact method; an
+    approximation is used only when `method` names it. Work predicted to pass `max_memory` (bytes,
+    or text such as "4GiB") or `max_operations` raises RefusalError. `progress(activity, share)` is
+    called as the work goes on.
     """
     loaded = load_model(model)
     asked = _quantities(loaded, quantities)
@@ -151,7 +156,7 @@ def compare(
     """
     loaded = load_model(model)
     asked = _quantities(loaded, quantities)
-    request = _request(DOUBLE_DIGITS, max_memory, max_operations, progress)
+    request = _request(None, max_memory, max_operations, progress)
     effort = Effort.read(
         rel_error, samples, max_seconds, seed, workers, usual_error=0.001, usual_seconds=3
     )
@@ -162,6 +167,35 @@ def compare(
     rows = tuple(comparison_rows(asked, findings, case.published if case else ()))
     verdict = overall_verdict(asked, rows)
     return Report("compare", rows, _name(model), effort.seed, verdict, tuple(findings.notes))
+
+
+def variance(
+    model: ModelSource,
+    quantities: Quantities = None,
+    *,
+    method: str,
+    options: Mapping[str, object] | None = None,
+    rel_error: float = 0.01,
+    scan: bool | None = None,
+    seed: int | None = None,
+    max_memory: int | str = DEFAULT_MEMORY,
+    max_operations: float = DEFAULT_OPERATIONS,
+    progress: Progress | None = None,
+) -> Report[Variance]:
+    """The exact variance of one sample of a simulator, and the samples that `rel_error` needs.
+
+    `method` and `options` are those of `simulate`. A method that tunes itself does so as it would
+    there with the same `seed`. For a rule with one parameter, `scan` finds where the variance is
+    finite and where it is least; by default that is done for chains of up to 2,000 states.
+    """
+    loaded = load_model(model)
+    asked = _quantities(loaded, quantities)
+    request = _request(None, max_memory, max_operations, progress)
+    effort = Effort.read(rel_error, None, None, seed, 1, usual_error=0.01, usual_seconds=inf)
+    from rarely.validation.variances import rule_variances  # loads numba
+
+    results, notes = rule_variances(loaded, asked, method, options or {}, effort, scan, request)
+    return Report("variance", tuple(results), _name(model), effort.seed, notes=tuple(notes))
 
 
 def cases(name: str | None = None) -> Report[Case]:

@@ -25,6 +25,17 @@ def check_format(value: object) -> int:
     return FORMAT
 
 
+def check_entries(field: str, names: Sequence[object], most: int) -> None:
+    """A list must be neither empty nor too long, and its entries' names must differ."""
+    if not 1 <= len(names) <= most:
+        raise InputError(f"{field}: must have from 1 to {most:,} entries, got {len(names):,}")
+    seen = set()
+    for index, name in enumerate(names):
+        if name in seen:
+            raise InputError(f"{field}[{index}].name: duplicate name {name!r}")
+        seen.add(name)
+
+
 def field_path(location: Sequence[int | str], data: Any) -> str:
     """`classes['video'].route[0]`: list entries go by name where they have one."""
     path = ""
@@ -44,6 +55,7 @@ def field_path(location: Sequence[int | str], data: Any) -> str:
 def _explain(error: ValidationError, data: Any) -> InputError:
     first = error.errors()[0]
     problem = _PLAIN_WORDS.get(first["type"], first["msg"].removeprefix("Value error, "))
+    problem = problem.replace("Input should be", "must be")
     path = field_path(first["loc"], data)
     return InputError(f"{path}: {problem}" if path else problem)
 
@@ -110,6 +122,6 @@ class Model(Record):
     def quantities(self, text: str) -> list[Quantity]:
         """The quantities that `text` names."""
 
-    def forced_value(self, quantity: Quantity) -> tuple[int, str] | None:
+    def forced_value(self, quantity: Quantity) -> tuple[float, str] | None:
         """The value, with the reason, of a quantity that the model's structure alone settles."""
         return None

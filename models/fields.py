@@ -143,19 +143,26 @@ class FrozenTable(Mapping[str, Value]):
         return repr(self._entries)
 
 
-def whole_numbers_by_name(value: object, least: int, most: int) -> FrozenTable[int]:
+def table_by_name(
+    value: object, read: Callable[[object], Value], example: str
+) -> FrozenTable[Value]:
     if not isinstance(value, Mapping):
-        raise InputError(f"must be a table such as {{ a = 20, b = 12 }}, got {_shown(value)}")
-    entries: dict[str, int] = {}
-    for key, number in value.items():
+        raise InputError(f"must be a table such as {example}, got {_shown(value)}")
+    entries: dict[str, Value] = {}
+    for key, entry in value.items():
         name = clean_name(key)
         if name in entries:
             raise InputError(f"duplicate name {name!r}")
-        entries[name] = checked(repr(name), whole_number, number, least, most)
+        entries[name] = checked(repr(name), read, entry)
     return FrozenTable(entries)
+
+
+def whole_numbers_by_name(value: object, least: int, most: int) -> FrozenTable[int]:
+    return table_by_name(value, lambda n: whole_number(n, least, most), "{ a = 20, b = 12 }")
 
 
 Rate = Annotated[Fraction, PlainValidator(non_negative), PlainSerializer(str)]
 PositiveRate = Annotated[Fraction, PlainValidator(positive), PlainSerializer(str)]
 Count = Annotated[int, PlainValidator(lambda value: whole_number(value))]
+Capacity = Annotated[int, PlainValidator(lambda value: whole_number(value, 1, MAX_CAPACITY))]
 Name = Annotated[str, PlainValidator(clean_name)]

@@ -11,9 +11,18 @@ from rarely.models.base import FORMAT, Model, check_format
 from rarely.models.errors import InputError, unknown
 from rarely.models.fields import checked
 from rarely.models.loss_network import LossNetwork
+from rarely.models.markov_chain import MarkovChain
+from rarely.models.queues import Queue, QueueNetwork
+from rarely.models.repairable import RepairableSystem
 from rarely.models.text import read_text
 
-KINDS: Mapping[str, type[Model]] = {"loss-network": LossNetwork}
+KINDS: Mapping[str, type[Model]] = {
+    "loss-network": LossNetwork,
+    "markov-chain": MarkovChain,
+    "queue": Queue,
+    "queue-network": QueueNetwork,
+    "repairable-system": RepairableSystem,
+}
 
 
 def _without_duplicates(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

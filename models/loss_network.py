@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, PlainSerializer, PlainValidator, model_validator
 
-from rarely.models.base import Model, Record
+from rarely.models.base import Model, Record, check_entries
 from rarely.models.errors import InputError, unknown
 from rarely.models.fields import (
     MAX_CAPACITY,
@@ -109,14 +109,9 @@ class LossNetwork(Model):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        for field, most in (("links", MAX_LINKS), ("classes", MAX_CLASSES)):
-            if not 1 <= (count := len(getattr(self, field))) <= most:
-                raise InputError(f"{field}: must have from 1 to {most:,} entries, got {count:,}")
-        names: set[str] = set()
-        for index, traffic in enumerate(self.classes):
-            if traffic.name in names:
-                raise InputError(f"classes[{index}].name: duplicate name {traffic.name!r}")
-            names.add(traffic.name)
+        check_entries("links", list(self.links), MAX_LINKS)
+        check_entries("classes", [traffic.name for traffic in self.classes], MAX_CLASSES)
+        for traffic in self.classes:
             self._check_links(traffic)
         return self
 

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 from rarely.models.errors import InputError, unknown
-from rarely.models.fields import clean_name
+from rarely.models.fields import checked, clean_name, non_negative
 
 
 class Quantity(NamedTuple):
@@ -22,6 +22,10 @@ class Subjects(NamedTuple):
     names: Collection[str]
 
 
+TIME = Subjects("time", ())
+"""Stands for any time from 0 on."""
+
+
 def parse_quantities(text: str, measures: Mapping[str, Subjects | None]) -> list[Quantity]:
     """Read `measure:subject`. A measure without its subject means every subject."""
     measure, colon, subject = (part.strip() for part in text.partition(":"))
@@ -32,6 +36,11 @@ def parse_quantities(text: str, measures: Mapping[str, Subjects | None]) -> list
         if colon:
             raise InputError(f"quantity {text!r}: write {measure!r} alone")
         return [Quantity(measure)]
+    if subjects is TIME:
+        if not subject:
+            raise InputError(f"quantity {text!r}: needs a time, as in {measure}:100")
+        checked(f"quantity {text!r}: the time", non_negative, subject)
+        return [Quantity(measure, subject)]
     if not colon:
         return [Quantity(measure, name) for name in subjects.names]
     name = clean_name(subject) if subject else ""

@@ -6,7 +6,7 @@ from typing import Literal
 
 from rarely.models.decimals import scientific, wide_context
 
-Stop = Literal["rel-error", "samples", "max-seconds", "interrupted", "not-needed"]
+Stop = Literal["rel-error", "samples", "max-seconds", "interrupted", "max-steps", "not-needed"]
 Role = Literal["exact", "estimate", "approximation", "published"]
 Verdict = Literal["pass", "fail", "inconclusive"]
 
@@ -14,6 +14,8 @@ Verdict = Literal["pass", "fail", "inconclusive"]
 def to_error(value: str, std_error: str) -> str:
     """The value with as many digits as the error leaves meaningful."""
     mean, error = Decimal(value), Decimal(std_error)
+    if mean.is_infinite():
+        return "inf"
     known = mean.adjusted() - error.adjusted() + 2 if error and error.is_finite() else 3
     return scientific(mean, min(max(known, 3), 12))
 
@@ -59,12 +61,17 @@ class Estimate:
     trusted: bool
     """False when the error bar is unreliable; `warnings` then says why."""
     warnings: tuple[str, ...]
+    mean_likelihood_ratio: float | None = None
+    effective_samples: float | None = None
+    tail_index: float | None = None
+    exact_relative_variance: float | None = None
+    """Of one sample, where the chain is small enough. The three before it describe weights."""
 
     @property
     def relative_error(self) -> float:
         """Standard error over estimate; infinite when nothing was hit."""
         mean, error = Decimal(self.decimal), Decimal(self.decimal_std_error)
-        if not mean:
+        if not mean or mean.is_infinite():
             return float("inf") if error else 0.0
         with wide_context():
             return float(error / mean)
@@ -76,6 +83,35 @@ class Estimate:
         figure = with_error(self.decimal, self.decimal_std_error)
         label = self.method if self.trusted else f"{self.method}, not trusted"
         return "; ".join([f"{self.quantity} = {figure} ({label})", *self.warnings])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Variance:
+    """The exact properties of one sample of a method. None stands for what does not apply."""
+
+    quantity: str
+    method: str
+    value: float
+    """The mean under the rule."""
+    decimal: str
+    relative_variance: float
+    """Variance over squared mean. For a ratio, by the delta method."""
+    decimal_relative_variance: str
+    decimal_second_moment: str | None
+    samples_needed: float
+    """For the relative error that was asked for."""
+    expected_steps: float | None
+    likelihood_ratio_variance: float | None
+    parameter: str | None = None
+    """The option that the next three are about."""
+    stable_region: tuple[float, float] | None = None
+    """Between these values the variance is finite."""
+    best_parameter: float | None = None
+    best_relative_variance: float | None = None
+
+    def __str__(self) -> str:
+        variance = scientific(self.decimal_relative_variance, 8)
+        return f"{self.quantity} = {self.decimal}, relative variance {variance} ({self.method})"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,6 +133,10 @@ class Comparison:
     stopped: Stop | None = None
     trusted: bool | None = None
     warnings: tuple[str, ...] = ()
+    mean_likelihood_ratio: float | None = None
+    effective_samples: float | None = None
+    tail_index: float | None = None
+    exact_relative_variance: float | None = None
     source: str | None = None
     """Where a published figure is printed."""
     verdict: Verdict | None = None

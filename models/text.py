@@ -6,7 +6,7 @@ from pathlib import Path
 
 from rarely.models.errors import InputError
 
-MAX_FILE_BYTES = 16 * 2**20
+MAX_FILE_BYTES = 64 * 2**20
 
 # UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
 _MARKS = (

@@ -16,10 +16,10 @@ from typing import Any
 
 import numpy as np
 
+from rarely.models.compiled import cpu_clock, wall_clock
 from rarely.models.effort import Effort
 from rarely.models.progress import Progress
 from rarely.models.results import Estimate, Stop
-from rarely.reference.compiled import cpu_clock, wall_clock
 from rarely.reference.estimates import NO_SAMPLES, to_estimate
 from rarely.reference.interruption import stop_reason
 from rarely.reference.sampler import Sampler
@@ -76,7 +76,9 @@ class Run:
         self.cpu_seconds += seconds + cpu_clock() - start
 
     def _check(self, effort: Effort) -> None:
-        if effort.samples is not None:
+        if (drawn := self.sampler.drawn_before_giving_up(self._tally)) is not None:
+            self.samples, self.stopped = drawn, "max-steps"
+        elif effort.samples is not None:
             self.share = self.samples / effort.samples
             self.stopped = "samples" if self.samples >= effort.samples else None
         elif effort.rel_error is not None:

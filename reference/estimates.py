@@ -6,11 +6,12 @@ from math import inf, isinf
 from statistics import NormalDist
 
 from rarely.models.decimals import scientific, wide_context
+from rarely.models.markovian import largest_value
 from rarely.models.quantity import Quantity
 from rarely.models.results import Estimate, Stop
 from rarely.reference.sampler import Reading
 
-NO_SAMPLES = Reading(0, inf, interval=(0, 1), shortfalls=("no sample was drawn",))
+NO_SAMPLES = Reading(0, inf, interval=(0, inf), shortfalls=("no sample was drawn",))
 
 _CUT_SHORT = {
     "max-seconds": "stopped at the time limit (--max-seconds)",
@@ -44,13 +45,15 @@ def to_estimate(
         error = scale * Decimal(reading.std_error)
         # A ratio of two estimates can pass 1; the probability that it estimates cannot.
         value, low, high = (
-            min(scale * Decimal(number), Decimal(1))
+            min(scale * Decimal(number), Decimal(largest_value(quantity)))
             for number in (reading.mean, *_interval(reading))
         )
     distrust = (*reading.shortfalls, *reading.doubts)
     notes = [_CUT_SHORT[stopped]] if stopped in _CUT_SHORT else []
     if 0 < min(value or error, error) < Decimal(sys.float_info.min):
         notes.append("below the range of doubles: read the decimal fields")
+    elif value.is_finite() and value > Decimal(sys.float_info.max):
+        notes.append("above the range of doubles: read the decimal fields")
     return Estimate(
         quantity=str(quantity),
         method=method,
@@ -65,4 +68,5 @@ def to_estimate(
         stopped=stopped,
         trusted=not distrust,
         warnings=(*distrust, *notes),
+        **reading.diagnostics,
     )

@@ -11,8 +11,8 @@ from typing import Self
 
 import numpy as np
 
+from rarely.models.compiled import Floats, Integers
 from rarely.reference.bounds import unseen_share
-from rarely.reference.compiled import Floats, Integers
 from rarely.reference.sampler import MIN_HITS, Reading
 
 _ALARM = 4.0

@@ -1,8 +1,8 @@
 """What the driver needs from a simulator."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from math import inf
 from typing import Generic, TypeVar
 
@@ -31,11 +31,27 @@ class Reading:
     doubts: tuple[str, ...] = ()
     """Reasons for distrust that they would not."""
 
+    diagnostics: Mapping[str, float] = field(default_factory=dict)
+    """Further fields of the estimate."""
+
     @property
     def relative_error(self) -> float:
-        if self.mean > 0:
+        if 0 < self.mean < inf:
             return self.std_error / self.mean
         return inf if self.std_error else 0.0
+
+
+@dataclass(frozen=True)
+class SetUp:
+    """What a method may use while it builds its tables or tunes itself."""
+
+    carry_on: Callable[[], None]
+    """To be called often. It raises when the time is up, or after Ctrl-C."""
+    seed: int
+
+    def rng(self) -> np.random.Generator:
+        """A stream apart from those of the samples, which are children of the seed."""
+        return np.random.default_rng(self.seed)
 
 
 class Sampler(ABC, Generic[Tally]):
@@ -54,6 +70,13 @@ class Sampler(ABC, Generic[Tally]):
     @abstractmethod
     def read(self, tally: Tally) -> Sequence[Reading]:
         """One reading for each quantity."""
+
+    def get_ready(self) -> None:
+        """Do the set-up that only a sampler which will run needs."""
+
+    def drawn_before_giving_up(self, tally: Tally) -> int | None:
+        """The samples in `tally`, if one of them would not end and the run must stop."""
+        return None
 
     def is_hopeless(self) -> bool:
         """Whether a quick look shows that `auto` should try another method."""

@@ -11,7 +11,8 @@ from rarely.models.errors import RefusalError
 from rarely.models.quantity import Quantity
 from rarely.models.results import Comparison, Estimate, Solution, Verdict
 from rarely.validation.cases import Published
-from rarely.validation.methods import METHODS, Method
+from rarely.validation.methods import METHODS
+from rarely.validation.methods.method import Method
 from rarely.validation.simulating import simulate_model
 from rarely.validation.solving import solve_model
 from rarely.validation.verdicts import Figure, Judgement, describe_gap, judge

@@ -1,20 +1,21 @@
 """Choose a simulator for each quantity, and hand them to the driver."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from rarely.models.base import Model
+from rarely.models.compiled import announcing_compilation, cpu_clock, wall_clock
 from rarely.models.effort import Effort
-from rarely.models.errors import InputError, RefusalError, unknown
+from rarely.models.errors import InputError, RefusalError
 from rarely.models.progress import Progress
 from rarely.models.quantity import Quantity
 from rarely.models.results import Estimate
-from rarely.reference.compiled import announcing_compilation, cpu_clock, wall_clock
 from rarely.reference.driver import Run, drive
 from rarely.reference.estimates import NO_SAMPLES, to_estimate
 from rarely.reference.interruption import deferred_interrupt, stop_reason
-from rarely.reference.sampler import Reading
-from rarely.validation.methods import Method, candidates
+from rarely.reference.sampler import Reading, SetUp
+from rarely.validation.methods import METHODS, candidates
+from rarely.validation.methods.method import EXACT_VARIANCE, Method
 
 
 class _SetUpCutShortError(Exception):
@@ -22,18 +23,16 @@ class _SetUpCutShortError(Exception):
 
 
 def _options(
-    methods: Sequence[Method], given: Mapping[str, object]
+    methods: Sequence[Method], model: Model, given: Mapping[str, object]
 ) -> dict[str, dict[str, object]]:
-    """Each method's options. Under `auto`, an option goes to the methods that have it."""
-    names = {method.name: [option.name for option in method.options] for method in methods}
-    known = [name for own in names.values() for name in own]
-    for name in given:
-        if name not in known:
-            raise InputError(f"{' or '.join(names)}: {unknown('option', name, known)}")
-    return {
-        method.name: {option.name: option.value(given) for option in method.options}
-        for method in methods
-    }
+    """Each method's settings. `auto` takes only the options that all its methods share."""
+    for name in given if len(methods) > 1 else ():
+        if not all(name in method.info.options for method in methods):
+            owners = [m for m in METHODS if name in m.info.options and not m.obstacle(model)]
+            if owners:
+                names = " or ".join(owner.name for owner in owners)
+                raise InputError(f"option {name}: choose its method with --method {names}")
+    return {method.name: method.settings(given) for method in methods}
 
 
 def _set_up(
@@ -41,7 +40,7 @@ def _set_up(
     quantities: Sequence[Quantity],
     methods: Sequence[Method],
     options: Mapping[str, Mapping[str, object]],
-    carry_on: Callable[[], None],
+    set_up: SetUp,
 ) -> list[Run]:
     """Give each quantity to the first method that takes it and has hope, or else that takes it."""
     chosen: dict[Quantity, Run] = {}
@@ -52,14 +51,21 @@ def _set_up(
         refusals.update({q: f"{method.name} {why}" for q, why in obstacles.items()})
         if not (taken := [quantity for quantity in waiting if quantity not in obstacles]):
             continue
-        prepare = method.load()
+        prepare, settings = method.load(), dict(options[method.name])
+        audits = settings.pop(EXACT_VARIANCE, False)
         start = cpu_clock()
         try:
-            samplers = prepare(model, taken, carry_on, **options[method.name])
+            samplers = prepare(model, taken, set_up, **settings)
         except RefusalError as refusal:
             refusals.update(dict.fromkeys(taken, f"{method.name} {refusal}"))
             continue
+        if audits:
+            from rarely.validation.audit import Audited  # loads the chain solvers
+
+            samplers = [Audited(model, sampler, set_up.carry_on) for sampler in samplers]
         hopeful = [s for s in samplers if method is methods[-1] or not s.is_hopeless()]
+        for sampler in hopeful:
+            sampler.get_ready()
         seconds_each = (cpu_clock() - start) / len(samplers)
         for sampler in samplers:
             chosen.update(
@@ -76,7 +82,14 @@ def _set_up(
 def _forced(model: Model, quantities: Sequence[Quantity], method: str) -> list[Estimate]:
     return [
         replace(
-            to_estimate(quantity, method, Reading(forced[0], 0), 0, 0.0, "not-needed"),
+            to_estimate(
+                quantity,
+                method,
+                Reading(forced[0], 0, interval=(forced[0],) * 2),
+                0,
+                0.0,
+                "not-needed",
+            ),
             warnings=(f"known without sampling: {forced[1]}",),
         )
         for quantity in quantities
@@ -93,7 +106,7 @@ def simulate_model(
     progress: Progress,
 ) -> list[Estimate]:
     methods = candidates("simulate", method, model)
-    settings = _options(methods, options)
+    settings = _options(methods, model, options)
     first = methods[0].name
     estimates = _forced(model, quantities, first)
     sampled = [quantity for quantity in quantities if not model.forced_value(quantity)]
@@ -103,11 +116,11 @@ def simulate_model(
         spent = (wall_clock() - start) / effort.max_seconds
         if interrupted.is_set() or spent >= 1:
             raise _SetUpCutShortError
-        progress("building tables", spent)
+        progress("setting up", spent)
 
     with deferred_interrupt() as interrupted, announcing_compilation(progress):
         try:
-            runs = _set_up(model, sampled, methods, settings, carry_on)
+            runs = _set_up(model, sampled, methods, settings, SetUp(carry_on, effort.seed))
         except _SetUpCutShortError:
             stopped = stop_reason(interrupted)
             estimates += [to_estimate(q, first, NO_SAMPLES, 0, 0.0, stopped) for q in sampled]

@@ -1,6 +1,7 @@
 """Choose an exact solver or an approximation, and run it."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from decimal import Decimal
 
 from rarely.analytic.request import Request
@@ -9,7 +10,8 @@ from rarely.models.decimals import scientific
 from rarely.models.errors import RefusalError
 from rarely.models.quantity import Quantity
 from rarely.models.results import Solution
-from rarely.validation.methods import METHODS, Method, candidates
+from rarely.validation.methods import METHODS, candidates
+from rarely.validation.methods.method import Method
 
 APPROXIMATE_DIGITS = 6
 
@@ -17,11 +19,10 @@ APPROXIMATE_DIGITS = 6
 def _solve_with(
     method: Method, model: Model, quantities: Sequence[Quantity], request: Request
 ) -> list[Solution]:
+    if not request.digits_are_chosen:
+        request = replace(request, digits=method.digits)
     values = {q: Decimal(forced[0]) for q in quantities if (forced := model.forced_value(q))}
     if remaining := [quantity for quantity in quantities if quantity not in values]:
-        for quantity in remaining:
-            if obstacle := method.obstacle(model, quantity):
-                raise RefusalError(obstacle)
         values.update(zip(remaining, method.load()(model, remaining, request), strict=True))
     exact = method.role == "exact"
     digits = request.digits if exact else min(request.digits, APPROXIMATE_DIGITS)
@@ -40,14 +41,26 @@ def _solve_with(
 def solve_model(
     model: Model, quantities: Sequence[Quantity], method: str, request: Request
 ) -> list[Solution]:
-    """With the first method that does not refuse. Otherwise the first refusal is raised."""
-    refusals = []
-    for candidate in candidates("solve", method, model):
+    """Each with the first method that gives it and does not refuse. Else the first refusal."""
+    methods = candidates("solve", method, model)
+    solved: dict[Quantity, Solution] = {}
+    refusals: dict[Quantity, str] = {}
+    # What no method gives may still be settled by the model's structure.
+    unlisted = [q for q in quantities if all(m.obstacle(model, q) for m in methods)]
+    for quantity in unlisted:
+        if not model.forced_value(quantity):
+            raise RefusalError(f"{methods[0].name} {methods[0].obstacle(model, quantity)}")
+    for candidate in methods:
+        waiting = [quantity for quantity in quantities if quantity not in solved]
+        taken = [q for q in waiting if q in unlisted or not candidate.obstacle(model, q)]
         try:
-            return _solve_with(candidate, model, quantities, request)
+            solved.update(zip(taken, _solve_with(candidate, model, taken, request), strict=True))
         except RefusalError as refusal:
-            refusals.append(f"{candidate.name} {refusal}")
-    raise RefusalError(refusals[0])
+            refusals = dict.fromkeys(taken, f"{candidate.name} {refusal}") | refusals
+    for quantity in quantities:
+        if quantity not in solved:
+            raise RefusalError(refusals[quantity])
+    return [solved[quantity] for quantity in quantities]
 
 
 def alternatives(model: Model, quantities: Sequence[Quantity], name: str) -> str:

@@ -53,6 +53,9 @@ def _log_odds_distance(figure: Figure, reference: Figure) -> Decimal:
 
 
 def judge(figure: Figure, reference: Figure) -> Judgement:
+    if figure.value.is_infinite() or reference.value.is_infinite():
+        same = figure.value == reference.value
+        return Judgement("pass", None, "equal") if same else Judgement("fail", None, "wrong")
     with wide_context():
         gap = figure.value - reference.value
         unexplained = abs(gap) - figure.rounding - reference.rounding

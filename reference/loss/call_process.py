@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rarely.reference.compiled import Floats, Integers, kernel
+from rarely.models.compiled import Floats, Integers, kernel
 from rarely.reference.loss.routes import Routes, hold, is_blocked
 
 INFINITE = 0

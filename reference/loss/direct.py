@@ -1,20 +1,20 @@
 """`direct`: watch the call process, in independent replications. A sample is one event."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 from math import ceil
 
 import numpy as np
 
+from rarely.models.compiled import Floats
 from rarely.models.errors import RefusalError
 from rarely.models.loss_network import LossNetwork, TrafficClass
 from rarely.models.quantity import Quantity
-from rarely.reference.compiled import Floats
 from rarely.reference.loss.call_process import INFINITE, Record, Traffic, replicate
 from rarely.reference.loss.routes import pack_routes
 from rarely.reference.replications import Replications
-from rarely.reference.sampler import MIN_HITS, Reading, Sampler
+from rarely.reference.sampler import MIN_HITS, Reading, Sampler, SetUp
 
 MAX_LENGTH = 10**8
 _RELAXATIONS = 100
@@ -154,7 +154,7 @@ class Direct(Sampler[Replications]):
 def prepare(
     network: LossNetwork,
     quantities: Sequence[Quantity],
-    carry_on: Callable[[], None],
+    set_up: SetUp,
     *,
     length: int | None,
 ) -> list[Direct]:

@@ -12,9 +12,9 @@ from math import inf, log
 
 import numpy as np
 
+from rarely.models.compiled import Floats, Integers
 from rarely.models.errors import RefusalError
 from rarely.models.loss_network import LossNetwork, TrafficClass
-from rarely.reference.compiled import Floats, Integers
 from rarely.reference.loss.routes import pack_routes
 from rarely.reference.loss.static_sampling import (
     ClassLaws,

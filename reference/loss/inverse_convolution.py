@@ -6,18 +6,18 @@ of the route. Each is sampled given that its link blocks, so the rare part is kn
 and only the fit on the other links is left to chance. Gamma is one more subproblem.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from math import exp, inf, log, sqrt
 
 import numpy as np
 
+from rarely.models.compiled import Floats
 from rarely.models.loss_network import LossNetwork
 from rarely.models.quantity import Quantity
 from rarely.reference.bounds import unseen_share
-from rarely.reference.compiled import Floats
 from rarely.reference.loss.free_network import FreeNetwork, TableBudget
 from rarely.reference.loss.static_sampling import count_feasible, score_blocking_states
-from rarely.reference.sampler import MIN_HITS, Reading, Sampler
+from rarely.reference.sampler import MIN_HITS, Reading, Sampler, SetUp
 from rarely.reference.strata import Strata, allocate
 
 _CHUNK_SAMPLES = 4096
@@ -101,7 +101,7 @@ class InverseConvolution(Sampler[Strata]):
 def prepare(
     network: LossNetwork,
     quantities: Sequence[Quantity],
-    carry_on: Callable[[], None],
+    set_up: SetUp,
     *,
     allocation: str,
 ) -> list[InverseConvolution]:
@@ -120,7 +120,7 @@ def prepare(
             shared[key].plan(link)
         planned.append((quantity, shared[key], needed))
     for free in shared.values():
-        free.fill(carry_on)
+        free.fill(set_up.carry_on)
     return [
         InverseConvolution(quantity, free, needed, dynamic=allocation == "dynamic")
         for quantity, free, needed in planned

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rarely.models.compiled import Integers, kernel
 from rarely.models.loss_network import LossNetwork, TrafficClass
-from rarely.reference.compiled import Integers, kernel
 
 
 class Routes(NamedTuple):

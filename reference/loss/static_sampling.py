@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rarely.reference.compiled import Floats, Integers, kernel
+from rarely.models.compiled import Floats, Integers, kernel
 from rarely.reference.loss.routes import Routes, hold
 
 _NEGLIGIBLE = -50.0

@@ -140,11 +140,11 @@ def test_a_mistake_gets_one_line_naming_the_file_and_the_field(tmp_path, text, m
 
 def test_files_that_cannot_be_models(tmp_path):
     (tmp_path / "binary").write_bytes(b"\xff\xfe\x00\xd8a")
-    (tmp_path / "huge").write_bytes(b" " * (16 * 2**20 + 1))
+    (tmp_path / "huge").write_bytes(b" " * (64 * 2**20 + 1))
     (tmp_path / "list.json").write_text("[]")
     for name, message in [
         ("binary", "not text"),
-        ("huge", "16 MiB"),
+        ("huge", "64 MiB"),
         ("list.json", "table of fields"),
         ("absent.toml", "cannot be read"),
         ("", "cannot be read"),

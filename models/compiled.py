@@ -23,6 +23,15 @@ def kernel(function: Function) -> Function:
     return cast(Function, numba.njit(cache=True, nogil=True)(function))
 
 
+def inner_kernel(function: Function) -> Function:
+    """For what runs at every step, and allocates nothing.
+
+    numba would otherwise count references to each array in each call, at several times the cost.
+    """
+    compile_ = numba.njit(cache=True, nogil=True, forceinline=True, error_model="numpy", _nrt=False)
+    return cast(Function, compile_(function))
+
+
 class _CompilerTime(threading.local):
     """One thread's time in numba's compiler lock: compiling, or loading from the cache."""
 
@@ -52,14 +61,24 @@ _compiler = _CompilerTime()
 event.register("numba:compiler_lock", _Listener(_compiler.shift))
 
 
+@contextmanager
+def off_the_clock() -> Iterator[None]:
+    """For other work that is no part of a method's cost."""
+    _compiler.shift(True)
+    try:
+        yield
+    finally:
+        _compiler.shift(False)
+
+
 def wall_clock() -> float:
     """Seconds on a clock that stands still while this thread compiles."""
-    return time.perf_counter() - _compiler.wall
+    return (0 if _compiler.depth else time.perf_counter()) - _compiler.wall
 
 
 def cpu_clock() -> float:
     """This thread's CPU seconds, without its compiling."""
-    return time.thread_time() - _compiler.cpu
+    return (0 if _compiler.depth else time.thread_time()) - _compiler.cpu
 
 
 @contextmanager

@@ -1,0 +1,1 @@
+"""Finite Markov chains: their state spaces, their exact values, and exact variances of rules."""

@@ -1,0 +1,99 @@
+"""A finite chain with exact rates, and the few things that are asked of its graph."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from rarely.analytic.chains.lattice import Integers
+
+Flags = NDArray[np.bool_]
+Numbers = NDArray[Any]
+"""Doubles, or Decimals."""
+Convert = Callable[[Sequence[Fraction]], Numbers]
+Reward = Sequence[tuple[Fraction, Integers]]
+"""Earned per unit of time in each state: a sum of constants times whole numbers."""
+
+
+def graph(size: int, source: Integers, destination: Integers) -> Any:
+    return sparse.csr_array((np.ones(len(source)), (source, destination)), shape=(size, size))
+
+
+def reached(source: Integers, destination: Integers, starts: Flags) -> Flags:
+    """The states that the edges lead to from `starts`, themselves included."""
+    root, first = len(starts), np.flatnonzero(starts)
+    rooted = graph(
+        root + 1, np.append(source, np.full(len(first), root)), np.append(destination, first)
+    )
+    found = np.zeros(root + 1, dtype=bool)
+    found[csgraph.breadth_first_order(rooted, root, return_predecessors=False)] = True
+    return found[:root]
+
+
+def only(size: int, state: int) -> Flags:
+    flags: Flags = np.arange(size) == state
+    return flags
+
+
+def sums(size: int, places: Integers, numbers: Numbers) -> Numbers:
+    """The sum of the numbers at each place."""
+    totals = np.zeros((size, *numbers.shape[1:]), dtype=numbers.dtype)
+    np.add.at(totals, places, numbers)
+    return totals
+
+
+@dataclass(frozen=True, kw_only=True)
+class Chain:
+    """Edge k has the rate `rates[event[k]] * multiple[k]`; in discrete time, that probability."""
+
+    source: Integers
+    destination: Integers
+    event: Integers
+    multiple: Integers
+    rates: Sequence[Fraction]
+    start: int
+    target: Flags
+    stop: Flags
+    states: Integers
+    """A row for each state. Where all targets are one state, it comes last and has no row."""
+    number: Callable[[Integers], Integers]
+    numerator: Reward = ()
+    denominator: Reward = ()
+    """A long-run quantity is the ratio of what these two earn."""
+    is_discrete: bool = False
+
+    @property
+    def size(self) -> int:
+        return len(self.target)
+
+    @cached_property
+    def depth(self) -> int:
+        """The most steps that any state is from the start."""
+        edges = graph(self.size, self.source, self.destination)
+        order, before = csgraph.breadth_first_order(edges, self.start)
+        state, steps = order[-1], 0
+        while state != self.start:
+            state, steps = before[state], steps + 1
+        return steps
+
+    def edge_rates(self, convert: Convert) -> Numbers:
+        rates: Numbers = convert(self.rates)[self.event] * self.multiple
+        return rates
+
+    def jumps(self, convert: Convert) -> tuple[Numbers, Numbers]:
+        """The probability of each edge, and the mean stay in each state that has one."""
+        rates = self.edge_rates(convert)
+        totals = sums(self.size, self.source, rates)
+        one = convert([Fraction(1)])
+        return rates / totals[self.source], one / np.where(totals > 0, totals, one)
+
+    def earnings(self, convert: Convert) -> Numbers:
+        """The numerator and the denominator in each state, as two columns."""
+        rewards = (self.numerator, self.denominator)
+        return np.column_stack([sum(convert([c]) * n for c, n in terms) for terms in rewards])

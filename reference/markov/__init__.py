@@ -1,0 +1,1 @@
+"""Simulators for the Markovian models: queues, their networks, repairable systems, chains."""

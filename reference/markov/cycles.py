@@ -1,0 +1,206 @@
+"""The sampler for all Markovian questions: a rare part, and for a ratio a common one.
+
+A long-run value is the reward in a cycle over the cycle's length (Heegaard 1998, eq. 2.10). A mean
+time is the length of a cycle cut short at the target, over the probability of that. Only the rare
+part is biased. The common part comes from a plain cycle beside it, or without a rule from the same
+one. The delta method gives the error of the ratio.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from math import exp, inf, sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from rarely.models.compiled import Floats
+from rarely.models.quantity import Quantity
+from rarely.reference.bounds import unseen_share
+from rarely.reference.markov import biased
+from rarely.reference.markov.biased import Thresholds, biased_samples
+from rarely.reference.markov.plain import plain_cycles, timed_paths
+from rarely.reference.markov.problem import Problem
+from rarely.reference.markov.rules import Rule
+from rarely.reference.sampler import MIN_HITS, Reading, Sampler
+from rarely.reference.weights import ACCOUNTED, COMMON, RARE, RATIO, Moments
+
+_CHUNK_STEPS, _PILOT_STEPS = 2**20, 2**17
+_MOST_PER_CHUNK = 2**15
+_IMAGINED = 6
+"""Deviations as large as the mean, added to the variance, so that equal samples never claim 0."""
+_ROUNDING = 1e-11
+_MIN_CARRIERS = 20
+"""Samples that must effectively carry the variance."""
+_ALARM = 6
+"""Standard errors by which the likelihood ratios may fall short of 1."""
+_COMMON_ENOUGH = 0.02
+"""The share of hits at which `auto` has no use for a rule."""
+
+
+class Family(NamedTuple):
+    """Rules that differ in one option: a positive factor, or a probability."""
+
+    parameter: str
+    rule: Callable[[float], Rule]
+    is_probability: bool
+
+
+class Tally(NamedTuple):
+    moments: Moments
+    steps: float
+    cut_off: int
+
+
+@dataclass(kw_only=True)
+class Cycles(Sampler[Tally]):
+    problem: Problem
+    most_steps: int
+    rule: Rule | None = None
+    """None samples the model as it is."""
+    thresholds: Thresholds = Thresholds()  # noqa: RUF009 (it is immutable)
+    is_fitted: bool = False
+    """A fitted rule avoids worthless paths on purpose, so its likelihood ratios may look short."""
+    has_zero_variance: bool = False
+    hopeless: bool = False
+    family: Family | None = None
+    quantities: Sequence[Quantity] = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.quantities = [self.problem.quantity]
+
+    @property
+    def is_ratio(self) -> bool:
+        return self.problem.form in ("long-run", "mean-time")
+
+    @property
+    def is_plain(self) -> bool:
+        """Biasing ends at the target, so there is none if cycles begin in it."""
+        return self.rule is None or self.problem.home_distance == 0
+
+    def rare_part(self, rng: np.random.Generator, samples: int, most_steps: int) -> Floats:
+        """Records as `biased_samples` gives them."""
+        p = self.problem
+        how = (self.rule or Rule(), self.thresholds, p.horizon, samples, most_steps)
+        return biased_samples(rng, p.process, p.goal, p.reward, *how)
+
+    def _draw(self, rng: np.random.Generator, samples: int, most_steps: int) -> Tally:
+        p = self.problem
+        values = np.ones((4, samples))
+        parts: list[Floats] = []
+        if self.is_ratio:
+            cycles = plain_cycles(rng, p.process, p.goal, p.reward, samples, most_steps)
+            values[RARE, : len(cycles)], values[COMMON, : len(cycles)], steps = cycles.T
+            parts.append(steps)
+        elif self.is_plain and p.form == "transient":
+            paths = timed_paths(rng, p.process, p.goal, p.horizon, samples, most_steps)
+            values[RARE, : len(paths)], steps = paths.T
+            parts.append(steps)
+        with np.errstate(divide="ignore"):
+            logs = np.log(values)
+            if not (self.is_plain and parts):
+                records = self.rare_part(rng, len(parts[0]) if parts else samples, most_steps).T
+                drawn = slice(records.shape[1])
+                logs[RARE, drawn] = records[biased.LOG_SCORE]
+                logs[[RATIO, ACCOUNTED], drawn] = np.log(records[[biased.RATIO, biased.ACCOUNTED]])
+                parts.append(records[biased.STEPS])
+        steps = np.concatenate(parts)
+        moments = Moments.of(logs[:, : len(parts[-1])])
+        return Tally(moments, float(steps.sum()), int((steps > most_steps).sum()))
+
+    @cached_property
+    def pilot(self) -> Tally:
+        """A short run from a fixed seed. It sizes the chunks, and is no part of the estimate."""
+        rng, most_steps = np.random.default_rng(0), min(self.most_steps, 8 * _CHUNK_STEPS)
+        tally = self._draw(rng, 1, most_steps)
+        while tally.steps < _PILOT_STEPS and not tally.cut_off:
+            tally = self.merge(tally, self._draw(rng, tally.moments.count, most_steps))
+        return tally
+
+    @property
+    def chunk_size(self) -> int:  # type: ignore[override]
+        per_sample = self.pilot.steps / self.pilot.moments.count
+        return int(min(max(_CHUNK_STEPS / per_sample, 1), _MOST_PER_CHUNK))
+
+    def get_ready(self) -> None:
+        _ = self.pilot
+
+    def run(self, rng: np.random.Generator, samples: int, past: Tally | None) -> Tally:
+        return self._draw(rng, samples, self.most_steps)
+
+    def merge(self, earlier: Tally, later: Tally) -> Tally:
+        return Tally(*(a + b for a, b in zip(earlier, later, strict=True)))  # type: ignore[arg-type, operator]
+
+    def drawn_before_giving_up(self, tally: Tally) -> int | None:
+        return tally.moments.count if tally.cut_off else None
+
+    def is_hopeless(self) -> bool:
+        if self.rule is not None:
+            return self.hopeless
+        moments = self.pilot.moments
+        return moments.hits < _COMMON_ENOUGH * moments.count
+
+    def read(self, tally: Tally) -> list[Reading]:
+        moments = tally.moments
+        reading = self._estimate(moments) if moments.hits else self._without_hits(moments)
+        if tally.cut_off:
+            why = (
+                f"a sample was stopped after {self.most_steps:,} steps without ending, and counts "
+                "with what it had scored by then (--set max-steps=N)"
+            )
+            reading = replace(reading, shortfalls=(), doubts=(why, *reading.shortfalls))
+        if not self.is_plain:
+            reading = replace(reading, diagnostics=_diagnostics(moments))
+        return [reading]
+
+    def _without_hits(self, moments: Moments) -> Reading:
+        bound = unseen_share(moments.count)
+        if self.problem.form == "mean-time":
+            log_scale = moments.log_mean(COMMON) - self.problem.log_pace
+            least = 1 / bound if self.is_plain else 0
+            why = "no hits: only a lower bound is known" if least else "no hits"
+            return Reading(inf, inf, log_scale, interval=(least, inf), shortfalls=(why,))
+        if self.is_plain and not self.is_ratio:
+            why = f"no hits: only an upper bound, {bound:.2g}, is known"
+            return Reading(0, bound / 2, interval=(0, bound), shortfalls=(why,))
+        return Reading(0, inf, interval=(0, inf), shortfalls=("no hits",))
+
+    def _estimate(self, moments: Moments) -> Reading:
+        count, imagined = moments.count, 0 if self.has_zero_variance else _IMAGINED
+        squares = moments.relative(RARE, 2) + moments.relative(COMMON, 2)
+        spread = max(squares - 2 * moments.relative_cross, 0) + imagined
+        relative_error = max(sqrt(spread / count / max(count - 1, 1)), _ROUNDING)
+        log_value = moments.log_mean(RARE) - moments.log_mean(COMMON)
+        if self.problem.form == "mean-time":
+            log_value = -log_value - self.problem.log_pace
+        fourths = moments.relative(RARE, 4) + moments.relative(COMMON, 4)
+        carriers = (squares + _IMAGINED) ** 2 / fourths if fourths else inf
+        shortfalls = tuple(self._faults(moments, carriers))
+        return Reading(1, relative_error, log_value, shortfalls=shortfalls)
+
+    def _faults(self, moments: Moments, carriers: float) -> list[str]:
+        if moments.hits < MIN_HITS:
+            return [f"only {moments.hits} samples hit the target; {MIN_HITS} are needed"]
+        faults = []
+        if carriers < _MIN_CARRIERS:
+            faults.append(
+                f"about {carriers:.0f} of the samples carry the variance, and {_MIN_CARRIERS} are "
+                f"needed: the scores are heavy-tailed (tail index {moments.tail_index:.1f})"
+            )
+        if not (self.is_plain or self.is_fitted):
+            accounted = exp(min(moments.log_mean(ACCOUNTED), 1))
+            error = accounted * moments.relative_error(ACCOUNTED)
+            if 1 - accounted > _ALARM * (error + 1 / moments.count):
+                faults.append(
+                    f"the likelihood ratios account for only {accounted:.4g} of the probability: "
+                    "the rule is too strong, and likely paths are missing"
+                )
+        return faults
+
+
+def _diagnostics(moments: Moments) -> dict[str, float]:
+    return {
+        "mean_likelihood_ratio": exp(min(moments.log_mean(RATIO), 700)),
+        "effective_samples": moments.effective_samples,
+        "tail_index": moments.tail_index,
+    }

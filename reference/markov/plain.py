@@ -1,0 +1,181 @@
+"""Unbiased paths: regenerative cycles, and the path that a transient quantity follows.
+
+A stay counts with its mean length, which only lowers the variance (Heegaard 1998, section 3.2).
+"""
+
+from math import ceil, log1p
+from typing import NamedTuple
+
+import numpy as np
+
+from rarely.models.compiled import Floats, Integers, inner_kernel, kernel
+from rarely.reference.markov.process import (
+    Goal,
+    Process,
+    choose,
+    distance,
+    events,
+    fill_rates,
+    gap_to_home,
+    move,
+)
+
+NOTHING, TIME_TO_TARGET, SHARE_OF_TIME, SHARE_OF_ARRIVALS, POPULATION = range(5)
+
+_CERTAIN_STEP = 700.0
+"""A rate at which a stay of more than one step has no probability that doubles can tell."""
+
+
+class Reward(NamedTuple):
+    """What a cycle adds up."""
+
+    measure: int = NOTHING
+    node: int = 0
+    from_outside: float = 0.0
+    from_server: Floats = np.zeros(0)
+    """With the two above: the rates at which jobs arrive at the watched node."""
+
+
+@inner_kernel
+def _earnings(process: Process, reward: Reward, state: Integers, far: int) -> tuple[float, float]:
+    """The rates of the numerator and the denominator."""
+    if reward.measure == POPULATION:
+        jobs = 0.0
+        for place in range(len(state)):
+            jobs += state[place]
+        return jobs, 1.0
+    if reward.measure != SHARE_OF_ARRIVALS:
+        return (1.0 if far == 0 else 0.0), 1.0
+    offered = at_risk = reward.from_outside
+    for place in range(len(state)):
+        rate = reward.from_server[place] * min(state[place], process.servers[place])
+        offered += rate
+        at_risk += rate if place != reward.node else 0.0
+    return (at_risk if far == 0 else 0.0), offered
+
+
+@kernel
+def finish_cycle(
+    rng: np.random.Generator,
+    process: Process,
+    goal: Goal,
+    reward: Reward,
+    state: Integers,
+    rates: Floats,
+    most_steps: int,
+) -> tuple[float, float, int]:
+    """Walk home. Returns the two rewards, and the steps, which pass `most_steps` if it is cut off.
+
+    For a mean time the target ends the cycle too, and the rewards are the hit and the time.
+    """
+    rare = common = 0.0
+    far = distance(process, goal, state)
+    for steps in range(1, most_steps + 1):
+        total = fill_rates(process, state, rates)
+        numerator, denominator = _earnings(process, reward, state, far)
+        rare, common = rare + numerator / total, common + denominator / total
+        low, high = events(process, state)
+        move(process, state, choose(rng, rates, low, high, total))
+        far = distance(process, goal, state)
+        if far == 0 and reward.measure == TIME_TO_TARGET:
+            return 1.0, common, steps
+        if gap_to_home(goal, state) == 0:
+            return rare, common, steps
+    return rare, common, most_steps + 1
+
+
+@kernel
+def plain_cycles(
+    rng: np.random.Generator,
+    process: Process,
+    goal: Goal,
+    reward: Reward,
+    samples: int,
+    most_steps: int,
+) -> Floats:
+    """A row of `finish_cycle` for each cycle. One that is cut off is the last."""
+    rows, rates, state = np.empty((samples, 3)), np.zeros(len(process.rate)), goal.home.copy()
+    for sample in range(samples):
+        state = goal.home.copy()
+        rare, common, steps = finish_cycle(rng, process, goal, reward, state, rates, most_steps)
+        rows[sample, 0], rows[sample, 1], rows[sample, 2] = rare, common, steps
+        if steps > most_steps:
+            return rows[: sample + 1]
+    return rows
+
+
+@inner_kernel
+def clock_rate(process: Process, total: float) -> float:
+    """A geometric stay is an exponential one at this rate, rounded up."""
+    if not process.is_discrete:
+        return total
+    return -log1p(-total) if total < 1 else _CERTAIN_STEP
+
+
+@inner_kernel
+def on_clock(process: Process, stay: float) -> float:
+    return max(1.0, float(ceil(min(stay, 1e18)))) if process.is_discrete and stay < 1e18 else stay
+
+
+@kernel
+def walk_for(
+    rng: np.random.Generator,
+    process: Process,
+    goal: Goal,
+    state: Integers,
+    time_left: float,
+    rates: Floats,
+    most_steps: int,
+) -> tuple[bool, float, int]:
+    """Walk until a target or home. Returns whether it hit, the time left and the steps.
+
+    The time left is negative if it ran out first.
+    """
+    for steps in range(1, most_steps + 1):
+        total = fill_rates(process, state, rates)
+        if not total:
+            return False, -1.0, steps
+        time_left -= on_clock(process, rng.standard_exponential() / clock_rate(process, total))
+        if time_left < 0:
+            return False, time_left, steps
+        low, high = events(process, state)
+        move(process, state, choose(rng, rates, low, high, total))
+        hit = distance(process, goal, state) == 0
+        if hit or gap_to_home(goal, state) == 0:
+            return hit, time_left, steps
+    return False, -1.0, max(most_steps, 0) + 1
+
+
+@kernel
+def wander(rng: np.random.Generator, process: Process, start: Integers, steps: int) -> Integers:
+    """The states of a plain path through a class that it cannot leave."""
+    path, rates, state = np.empty((steps, len(start)), np.int64), process.rate.copy(), start.copy()
+    for step in range(steps):
+        total = fill_rates(process, state, rates)
+        low, high = events(process, state)
+        move(process, state, choose(rng, rates, low, high, total))
+        for place in range(len(state)):
+            path[step, place] = state[place]
+    return path
+
+
+@kernel
+def timed_paths(
+    rng: np.random.Generator,
+    process: Process,
+    goal: Goal,
+    horizon: float,
+    samples: int,
+    most_steps: int,
+) -> Floats:
+    """For each path, whether it hit in time and its steps. One that is cut off is the last."""
+    rows, rates = np.zeros((samples, 2)), np.zeros(len(process.rate))
+    for sample in range(samples):
+        state, time_left, hit = goal.home.copy(), horizon, False
+        while not hit and time_left >= 0:
+            left = most_steps - int(rows[sample, 1])
+            hit, time_left, steps = walk_for(rng, process, goal, state, time_left, rates, left)
+            rows[sample, 0], rows[sample, 1] = hit, rows[sample, 1] + steps
+        if rows[sample, 1] > most_steps:
+            return rows[: sample + 1]
+    return rows

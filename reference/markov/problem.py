@@ -1,0 +1,259 @@
+"""From a model and a quantity to the arrays that the kernels read."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property
+from math import inf, log
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from rarely.models.compiled import Integers
+from rarely.models.errors import RefusalError
+from rarely.models.markov_chain import MarkovChain
+from rarely.models.markovian import FORMS, Form, Markovian, horizon
+from rarely.models.quantity import Quantity
+from rarely.models.queues import Queue, QueueNetwork
+from rarely.models.repairable import RepairableSystem
+from rarely.reference.markov import plain
+from rarely.reference.markov.plain import Reward, wander
+from rarely.reference.markov.process import (
+    FAR,
+    LISTED,
+    NETWORK,
+    OUTSIDE,
+    REPAIRABLE,
+    Goal,
+    Process,
+    distance,
+)
+from rarely.reference.markov.rules import DOWN, UP
+
+_MAX_RATE_RATIO = 10**140
+_WANDER_STEPS = 50_000
+_FAIR_SHARE = 0.05
+"""The start stays the home of cycles if it has this share of the commonest state's visits."""
+_NONE = np.zeros(0, dtype=np.int64)
+
+Move = tuple[Fraction, int, int]
+"""A rate, and what the event leaves and enters."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Problem:
+    quantity: Quantity
+    process: Process
+    goal: Goal
+    pace: Fraction
+    """Rates are in units of this one."""
+    arrivals: Integers
+    """For each event: UP if `bias` multiplies it, DOWN if it divides it, or 0."""
+    drift: Integers
+    """Likewise: towards the target, or away from it."""
+    failures: Integers
+    """Likewise: a failure, or a repair."""
+    reward: Reward = Reward()  # noqa: RUF009 (it is immutable)
+    levels: int = 0
+    """The distance of the model's start. A state's level is how much nearer it is."""
+
+    @property
+    def form(self) -> Form:
+        return FORMS[self.quantity.measure]
+
+    @property
+    def horizon(self) -> float:
+        if self.form != "transient":
+            return inf
+        return float(min(horizon(self.quantity) * self.pace, Fraction(10**300)))
+
+    @property
+    def log_pace(self) -> float:
+        return log(self.pace.numerator) - log(self.pace.denominator)
+
+    @cached_property
+    def home_distance(self) -> int:
+        return int(distance(self.process, self.goal, self.goal.home))
+
+
+def _integers(numbers: Sequence[int]) -> Integers:
+    return np.array(numbers, dtype=np.int64)
+
+
+def _process(
+    kind: int, moves: Sequence[Move], pace: Fraction | None = None
+) -> tuple[Process, Fraction]:
+    rates, leaves, enters = zip(*moves, strict=True)
+    pace = pace or max(rates)
+    if pace > _MAX_RATE_RATIO * min(rates):
+        raise RefusalError("needs rates within a factor of 1e140 of each other")
+    scaled = np.array([float(rate / pace) for rate in rates])
+    ends = (_integers(leaves), _integers(enters))
+    return Process(kind, scaled, *ends, _NONE, _NONE, FAR, _NONE, False), pace
+
+
+def _goal(size: int, cut_sets: Sequence[Sequence[int]] = (), level: int = 0) -> Goal:
+    needs = _integers(cut_sets).reshape(-1, size)  # type: ignore[arg-type]
+    cuts, places = np.nonzero(needs)
+    ends = np.searchsorted(cuts, np.arange(len(needs) + 1)).astype(np.int64)
+    cut_arrays = (ends, places.astype(np.int64), needs[cuts, places])
+    return Goal(np.zeros(size, np.int64), level, *cut_arrays, _NONE, np.zeros(0, dtype=bool))
+
+
+def network_process(network: QueueNetwork, moves: Sequence[Move]) -> tuple[Process, Fraction]:
+    process, pace = _process(NETWORK, [m for m in moves if m[0] and m[1] != m[2]])
+    servers = _integers([min(node.servers, FAR // 1024) for node in network.visited])
+    capacity = _integers([node.capacity or FAR for node in network.visited])
+    return process._replace(servers=servers, capacity=capacity), pace
+
+
+def _network_problem(network: QueueNetwork, quantity: Quantity) -> Problem:
+    nodes = network.visited
+    place = {node.name: i for i, node in enumerate(nodes)}
+    moves: list[Move] = []
+    for i, node in enumerate(nodes):
+        moves += [(node.arrival_rate, OUTSIDE, i), (node.service_rate * node.leaving, i, OUTSIDE)]
+        moves += [(node.service_rate * p, i, place[name]) for name, p in node.onward.items()]
+    process, pace = network_process(network, moves)
+    arrivals = np.where(process.leaves == OUTSIDE, UP, DOWN)
+    drift = (process.leaves == OUTSIDE).astype(np.int64) - (process.enters == OUTSIDE)
+    goal, reward = _goal(len(nodes), level=network.level or 0), Reward()
+    if quantity.measure == "mean-number":
+        goal, reward = _goal(len(nodes), level=FAR), Reward(plain.POPULATION)
+    elif FORMS[quantity.measure] == "long-run":
+        at = network.node_of(quantity)
+        goal = _goal(len(nodes), [[(i == at) * (nodes[at].capacity or 0) for i in place.values()]])
+        drift = (process.enters == at).astype(np.int64) - (process.leaves == at)
+        if quantity.measure == "loss":
+            feeds = [float(n.service_rate * n.next.get(nodes[at].name, 0) / pace) for n in nodes]
+            outside = float(nodes[at].arrival_rate / pace)
+            reward = Reward(plain.SHARE_OF_ARRIVALS, at, outside, np.array(feeds))
+    return Problem(
+        quantity=quantity,
+        process=process,
+        goal=goal,
+        pace=pace,
+        arrivals=arrivals,
+        drift=drift,
+        failures=arrivals,
+        reward=reward,
+    )
+
+
+def _repair_problem(system: RepairableSystem, quantity: Quantity) -> Problem:
+    parts = list(enumerate(system.fallible))
+    moves = [(part.failure_rate, OUTSIDE, i) for i, part in parts]
+    process, pace = _process(REPAIRABLE, moves + [(p.repair_rate, i, OUTSIDE) for i, p in parts])
+    counts = _integers([part.count for part in system.fallible])
+    sense = np.where(process.leaves == OUTSIDE, UP, DOWN)
+    return Problem(
+        quantity=quantity,
+        process=process._replace(servers=counts, capacity=counts, crews=system.crews or FAR),
+        goal=_goal(len(parts), system.down_states),
+        pace=pace,
+        arrivals=sense,
+        drift=sense,
+        failures=sense,
+    )
+
+
+def _graph(process: Process, edges: object = slice(None)) -> sparse.csr_array:
+    size, ends = len(process.first_event) - 1, (process.leaves[edges], process.enters[edges])  # type: ignore[call-overload]
+    return sparse.csr_array((np.ones(len(ends[0])), ends), shape=(size, size))
+
+
+def _steps_to(process: Process, states: Integers, edges: object = slice(None)) -> Integers:
+    backwards = _graph(process, edges).T.tocsr()
+    steps = csgraph.dijkstra(backwards, indices=states, unweighted=True, min_only=True)
+    distances: Integers = np.minimum(steps, FAR).astype(np.int64)
+    return distances
+
+
+def _common_state(process: Process, start: Integers) -> Integers:
+    """Where cycles begin. The seed is fixed, so that the choice belongs to the model alone."""
+    path = wander(np.random.default_rng(0), process, start, _WANDER_STEPS)[_WANDER_STEPS // 5 :]
+    states, visits = np.unique(path, axis=0, return_counts=True)
+    if (path == start).all(axis=1).sum() >= _FAIR_SHARE * visits.max():
+        return start
+    common: Integers = states[visits.argmax()].copy()
+    return common
+
+
+def _recurrent_state(process: Process, start: int, targets: Integers) -> int:
+    _, label = csgraph.connected_components(_graph(process), connection="strong")
+    left = label[process.leaves[label[process.leaves] != label[process.enters]]]
+    closed = np.flatnonzero(~np.isin(label, left))
+    if len(set(label[closed])) > 1 or not 0 < np.isin(closed, targets).sum() < len(closed):
+        raise RefusalError(
+            "needs a chain that ends up in one closed class, with states both in and out of the "
+            "target; `solve` takes any chain"
+        )
+    return int(_common_state(process, _integers([start if start in closed else closed[0]]))[0])
+
+
+def _listed_problem(chain: MarkovChain, quantity: Quantity) -> Problem:
+    number = {state: index for index, state in enumerate(chain.rows)}
+    targets, stops = (
+        _integers([number[name] for name in names if name in number])
+        for names in (chain.target, chain.stop if quantity.measure == "hitting" else ())
+    )
+    home = number[chain.start]
+    # A step to the same state only lengthens the stay, unless it is a return to a stop.
+    loop_kept = chain.start if home in stops else None
+    moves = [
+        (weight, number[state], number[to])
+        for state, row in chain.rows.items()
+        for to, weight in row.items()
+        if to != state or state == loop_kept
+    ]
+    if not moves:
+        raise RefusalError("needs a chain that leaves its start; `solve` takes any chain")
+    process, pace = _process(LISTED, moves, Fraction(1) if chain.is_discrete else None)
+    first = np.searchsorted(process.leaves, np.arange(len(number) + 1)).astype(np.int64)
+    process = process._replace(first_event=first, is_discrete=chain.is_discrete)
+    levels = 0
+    if quantity.measure == "stationary":
+        levels = int(_steps_to(process, targets)[home])
+        home = _recurrent_state(process, home, targets)
+    if quantity.measure != "hitting":
+        stops = _integers([home])
+    distances = _steps_to(process, targets, ~np.isin(process.enters, stops))
+    stopping = np.isin(np.arange(len(number)), stops) | (distances == FAR)
+    nearer = np.sign(distances[process.leaves] - distances[process.enters])
+    drift = np.where(stopping[process.enters], DOWN, nearer)
+    back = _steps_to(process, stops if len(stops) else _integers([home]))
+    is_repair = (back[process.enters] < back[process.leaves]) | stopping[process.enters]
+    return Problem(
+        quantity=quantity,
+        process=process,
+        goal=_goal(1)._replace(home=_integers([home]), distances=distances, stops=stopping),
+        pace=pace,
+        arrivals=drift,
+        drift=drift,
+        failures=np.where(is_repair, DOWN, UP),
+        levels=levels,
+    )
+
+
+_BUILDERS: dict[type, Callable[..., Problem]] = {
+    MarkovChain: _listed_problem,
+    QueueNetwork: _network_problem,
+    RepairableSystem: _repair_problem,
+}
+
+
+def pose(model: Markovian, quantity: Quantity) -> Problem:
+    model = model.network if isinstance(model, Queue) else model
+    problem = _BUILDERS[type(model)](model, quantity)
+    problem = replace(problem, levels=problem.levels or problem.home_distance)
+    if problem.form == "mean-time":
+        return replace(problem, reward=Reward(plain.TIME_TO_TARGET))
+    if problem.form != "long-run":
+        return problem
+    if problem.reward.measure == plain.NOTHING:
+        problem = replace(problem, reward=Reward(plain.SHARE_OF_TIME))
+    if problem.process.kind == LISTED:
+        return problem
+    home = _common_state(problem.process, problem.goal.home)
+    return replace(problem, goal=problem.goal._replace(home=home))

@@ -1,0 +1,156 @@
+"""The dynamics of a Markovian model, as arrays and compiled functions of the state.
+
+A state is a vector: the jobs at each node, the failed components of each type, or the number of a
+listed state. Events are numbered; those of a listed chain are its transitions.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rarely.models.compiled import Floats, Integers, inner_kernel
+
+NETWORK, REPAIRABLE, LISTED = range(3)
+OUTSIDE = -1
+FAR = 2**40
+"""More than any count or distance."""
+
+
+class Process(NamedTuple):
+    kind: int
+    rate: Floats
+    """Of each event, for one busy server or one component."""
+    leaves: Integers
+    enters: Integers
+    """The counts that an event lowers and raises. In a listed chain, the states that it joins."""
+    servers: Integers
+    capacity: Integers
+    crews: int
+    first_event: Integers
+    """Of each listed state."""
+    is_discrete: bool
+
+
+class Goal(NamedTuple):
+    """Where paths start, and where they end."""
+
+    home: Integers
+    level: int
+    """If not 0, the target is this total. Otherwise it is any of the cut sets."""
+    cut_ends: Integers
+    cut_places: Integers
+    cut_needs: Integers
+    distances: Integers
+    stops: NDArray[np.bool_]
+    """These two are for each listed state. Other models stop at home."""
+
+
+@inner_kernel
+def events(process: Process, state: Integers) -> tuple[int, int]:
+    """The range of the events that may happen."""
+    if process.kind == LISTED:
+        return process.first_event[state[0]], process.first_event[state[0] + 1]
+    return 0, len(process.rate)
+
+
+@inner_kernel
+def fill_rates(process: Process, state: Integers, rates: Floats) -> float:
+    """Write the rate of each event, and return their sum."""
+    total, idle_crews = 0.0, process.crews
+    low, high = events(process, state)
+    for event in range(low, high):
+        leaves, enters = process.leaves[event], process.enters[event]
+        if process.kind == LISTED:
+            times = 1
+        elif leaves != OUTSIDE:
+            times = min(state[leaves], process.servers[leaves], idle_crews)
+            idle_crews -= times
+        elif process.kind == NETWORK:
+            times = min(process.capacity[enters] - state[enters], 1)
+        else:
+            times = process.capacity[enters] - state[enters]
+        rates[event] = times * process.rate[event]
+        total += rates[event]
+    return total
+
+
+@inner_kernel
+def choose(rng: np.random.Generator, rates: Floats, low: int, high: int, total: float) -> int:
+    point, chosen = rng.random() * total, low
+    for event in range(low, high):
+        # Rounding can leave `point` past the last rate, which must not select an impossible event.
+        if rates[event] > 0 and point >= 0:
+            chosen = event
+        point -= rates[event]
+    return chosen
+
+
+@inner_kernel
+def move(process: Process, state: Integers, event: int) -> None:
+    leaves, enters = process.leaves[event], process.enters[event]
+    if process.kind == LISTED:
+        state[0] = enters
+        return
+    if leaves != OUTSIDE:
+        state[leaves] -= 1
+    if enters != OUTSIDE and state[enters] < process.capacity[enters]:
+        state[enters] += 1
+
+
+@inner_kernel
+def copy_state(source: Integers, destination: Integers) -> None:
+    for place in range(len(source)):
+        destination[place] = source[place]
+
+
+@inner_kernel
+def missing_from_cut(goal: Goal, cut: int, state: Integers) -> int:
+    missing = 0
+    for k in range(goal.cut_ends[cut], goal.cut_ends[cut + 1]):
+        missing += max(0, goal.cut_needs[k] - state[goal.cut_places[k]])
+    return missing
+
+
+@inner_kernel
+def distance(process: Process, goal: Goal, state: Integers) -> int:
+    """How many steps towards the target are still needed. One event lowers it by at most 1."""
+    if process.kind == LISTED:
+        return int(goal.distances[state[0]])
+    if goal.level:
+        missing = goal.level
+        for place in range(len(state)):
+            missing -= state[place]
+        return missing
+    least = FAR
+    for cut in range(len(goal.cut_ends) - 1):
+        least = min(least, missing_from_cut(goal, cut, state))
+    return least
+
+
+@inner_kernel
+def gap_to_home(goal: Goal, state: Integers) -> int:
+    gap = 0
+    for place in range(len(state)):
+        gap += abs(state[place] - goal.home[place])
+    return gap
+
+
+@inner_kernel
+def is_stop(process: Process, goal: Goal, state: Integers) -> bool:
+    return bool(goal.stops[state[0]] if process.kind == LISTED else gap_to_home(goal, state) == 0)
+
+
+@inner_kernel
+def may_stop(process: Process, goal: Goal, state: Integers) -> bool:
+    """A quick test that fails in most of the states from which no event leads to a stop."""
+    return process.kind == LISTED or gap_to_home(goal, state) <= 2
+
+
+@inner_kernel
+def leads_to_stop(
+    process: Process, goal: Goal, state: Integers, event: int, scratch: Integers
+) -> bool:
+    copy_state(state, scratch)
+    move(process, scratch, event)
+    return is_stop(process, goal, scratch)

@@ -1,0 +1,112 @@
+"""Where to split, and into how many trials.
+
+Heegaard (1998), section 2.7.1: each threshold should be about e⁻² as likely as the one before,
+and split a trial into the inverse of that. A pilot measures those probabilities.
+"""
+
+from collections.abc import Callable, Sequence
+from math import exp, inf, log
+
+import numpy as np
+
+from rarely.models.compiled import Floats, Integers, kernel
+from rarely.models.errors import InputError, RefusalError
+from rarely.reference.markov.biased import CUT_OFF, ROSE, Thresholds, advance
+from rarely.reference.markov.problem import Problem
+from rarely.reference.markov.process import FAR, Goal, Process, copy_state
+from rarely.reference.markov.rules import Rule, workspace
+
+MAX_THRESHOLDS = 10_000
+_SPACING = 2.0
+_ARRIVALS = 400
+"""Pilot paths that are brought to each level."""
+_STEPS_PER_LEVEL = 3 * 10**7
+
+
+@kernel
+def _next_level(
+    rng: np.random.Generator, process: Process, goal: Goal, rule: Rule, starts: Integers, far: int
+) -> tuple[Integers, int]:
+    """States in which paths from `starts` first come within `far`, and how many were tried."""
+    arrived = np.empty((_ARRIVALS, starts.shape[1]), np.int64)
+    work, record = workspace(process, goal), np.zeros(4)
+    count = tried = 0
+    while count < _ARRIVALS:
+        state = arrived[count]
+        copy_state(starts[tried % len(starts)], state)
+        band = (far, FAR)
+        outcome = advance(
+            rng, process, goal, rule, state, band, 0.0, inf, _STEPS_PER_LEVEL, work, record
+        )[0]
+        if outcome == CUT_OFF:
+            break
+        count, tried = count + int(outcome == ROSE), tried + 1
+    return arrived[:count], tried
+
+
+def _rarities(
+    problem: Problem, rule: Rule, rng: np.random.Generator, carry_on: Callable[[], None]
+) -> Floats:
+    """For each distance, minus the log probability that a path under the rule gets that near."""
+    rarity, starts = np.zeros(problem.home_distance + 1), problem.goal.home[None, :].copy()
+    for far in reversed(range(problem.home_distance)):
+        carry_on()
+        starts, tried = _next_level(rng, problem.process, problem.goal, rule, starts, far)
+        if len(starts) < 10:
+            raise RefusalError(
+                f"finds too few paths to level {problem.levels - far}: one step is too rare for "
+                "splitting alone, or the paths too long; add a bias (--set bias=drift)"
+            )
+        rarity[far] = rarity[far + 1] + log(tried / len(starts))
+    return rarity
+
+
+def _spaced(rarity: Floats) -> list[int]:
+    """The distances whose rarity is nearest to even steps."""
+    gates, last = [], 0.0
+    for far in range(len(rarity) - 2, 0, -1):
+        if (rarity[far] + rarity[far - 1]) / 2 - last >= _SPACING:
+            gates.append(far)
+            last = rarity[far]
+    return gates
+
+
+def _balanced_splits(rarity: Floats, gates: Sequence[int]) -> list[int]:
+    """Whole numbers that keep the expected number of trials the same at every threshold."""
+    splits, log_trials = [], rarity[gates[0]] if gates else 0.0
+    for following in [*gates[1:], 0][: len(gates)]:
+        splits.append(max(1, round(exp(rarity[following] - log_trials))))
+        log_trials += log(splits[-1])
+    return splits
+
+
+def _given_gates(problem: Problem, levels: Sequence[int]) -> list[int]:
+    lowest, highest = problem.levels - problem.home_distance + 1, problem.levels - 1
+    if list(levels) != sorted(set(levels)) or levels[0] < lowest or levels[-1] > highest:
+        raise InputError(
+            f"option thresholds: must rise, from at least {lowest} to at most {highest}; "
+            f"the target is level {problem.levels}"
+        )
+    return [problem.levels - level for level in levels]
+
+
+def find_thresholds(
+    problem: Problem,
+    rule: Rule,
+    levels: Sequence[int],
+    splits: Sequence[int],
+    rng: np.random.Generator,
+    carry_on: Callable[[], None],
+) -> Thresholds:
+    """What is not given of `levels` and `splits` comes from the pilot."""
+    gates = _given_gates(problem, levels) if levels else []
+    if len(splits) > 1 and len(splits) != len(levels):
+        raise InputError("option splits: give one number, or one for each of the thresholds")
+    if not (levels and splits):
+        rarity = _rarities(problem, rule, rng, carry_on)
+        gates = gates or _spaced(rarity)
+        splits = splits or _balanced_splits(rarity, gates)
+    if len(gates) > MAX_THRESHOLDS:
+        raise RefusalError(f"needs more than the limit of {MAX_THRESHOLDS:,} thresholds")
+    each = np.resize(np.array(splits, dtype=np.int64), len(gates))
+    return Thresholds(np.array(gates, dtype=np.int64), each)

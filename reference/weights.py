@@ -1,0 +1,117 @@
+"""Statistics of weighted samples, and the signs that their error bar is unreliable.
+
+The error bar rests on the sample variance. When a rule is too strong, the variance comes from
+weights too rare to have been seen, and the few largest that were seen dominate it. So the main
+test counts how many samples effectively carry the variance: (sum d²)² / sum d⁴, for deviations d.
+Under an infinite variance that count stays small however long the run.
+"""
+
+from dataclasses import dataclass
+from math import inf, log, sqrt
+from typing import Self
+
+import numpy as np
+
+from rarely.models.compiled import Floats
+
+RARE, COMMON, RATIO, ACCOUNTED = range(4)
+"""The columns of a sample: its weighted score, a plain cycle's length, two likelihood ratios."""
+
+_TAIL_SIZE = 200
+_NEGLIGIBLE = -1e300
+"""The log scale of a column of zeros."""
+
+
+@dataclass(frozen=True)
+class Moments:
+    """Of each column, in units of exp(`log_scale`). Sums are central, so nothing cancels."""
+
+    count: int
+    hits: int
+    log_scale: Floats
+    mean: Floats
+    central: Floats
+    """Sums of the second, third and fourth powers of the deviations."""
+    cross: float
+    """The sum of products of the deviations of RARE and COMMON."""
+    largest: Floats
+    """The largest log scores, falling."""
+
+    @classmethod
+    def of(cls, logs: Floats) -> Self:
+        """`logs` has a row for each column."""
+        log_scale = np.maximum(logs.max(axis=1), _NEGLIGIBLE)
+        with np.errstate(under="ignore"):
+            values = np.exp(logs - log_scale[:, None])
+            mean = values.mean(axis=1)
+            deviations = values - mean[:, None]
+            squares = deviations * deviations
+            central = np.array([p.sum(axis=1) for p in (squares, squares * deviations, squares**2)])
+        scores = logs[RARE][logs[RARE] > -inf]
+        cross = float((deviations[RARE] * deviations[COMMON]).sum())
+        return cls(logs.shape[1], len(scores), log_scale, mean, central, cross, _top(scores))
+
+    def _about(self, log_scale: Floats, mean: Floats) -> tuple[Floats, float]:
+        """The sums in another unit, and about another centre."""
+        unit = np.exp(self.log_scale - log_scale)
+        second, third, fourth = self.central * [unit**2, unit**3, unit**4]
+        shift, n = self.mean * unit - mean, self.count
+        central = [
+            second + n * shift**2,
+            third + 3 * shift * second + n * shift**3,
+            fourth + 4 * shift * third + 6 * shift**2 * second + n * shift**4,
+        ]
+        cross = self.cross * unit[RARE] * unit[COMMON] + n * shift[RARE] * shift[COMMON]
+        return np.array(central), float(cross)
+
+    def __add__(self, other: Self) -> Self:
+        count, log_scale = self.count + other.count, np.maximum(self.log_scale, other.log_scale)
+        parts = (self, other)
+        mean = (
+            np.sum([p.count * p.mean * np.exp(p.log_scale - log_scale) for p in parts], 0) / count
+        )
+        (first, first_cross), (second, second_cross) = (p._about(log_scale, mean) for p in parts)
+        largest = _top(np.append(self.largest, other.largest))
+        sums = (first + second, first_cross + second_cross)
+        return type(self)(count, self.hits + other.hits, log_scale, mean, *sums, largest)
+
+    def log_mean(self, column: int) -> float:
+        return float(self.log_scale[column]) + log(self.mean[column]) if self.mean[column] else -inf
+
+    def relative(self, column: int, power: int) -> float:
+        """The sum of the deviations, as shares of the mean, to this power."""
+        mean = float(self.mean[column])
+        return float(self.central[power - 2, column]) / mean**power if mean else 0.0
+
+    def relative_error(self, column: int) -> float:
+        return sqrt(self.relative(column, 2)) / self.count
+
+    @property
+    def relative_cross(self) -> float:
+        return self.cross / float(self.mean[RARE] * self.mean[COMMON])
+
+    @property
+    def effective_samples(self) -> float:
+        """(sum w)² / sum w² of the scores."""
+        return self.count / (1 + self.relative(RARE, 2) / self.count) if self.hits else 0.0
+
+    @property
+    def tail_index(self) -> float:
+        """a in P(score > x) ~ x**-a, from the slope of the largest scores against their ranks.
+
+        The variance is finite only above 2. Scores often take few values, which upsets this
+        estimate less than Hill's.
+        """
+        tail = self.largest[: self.hits // 5]
+        if len(tail) < 2:
+            return inf
+        ranks = -np.log(np.arange(len(tail)) + 0.5)
+        ranks -= ranks.mean()
+        slope = float(ranks @ (tail - tail[0]) / (ranks @ ranks))
+        return 1 / slope if slope > 1e-9 else inf
+
+
+def _top(scores: Floats) -> Floats:
+    if len(scores) > _TAIL_SIZE:
+        scores = np.partition(scores, -_TAIL_SIZE)[-_TAIL_SIZE:]
+    return np.sort(scores)[::-1]

@@ -1,0 +1,30 @@
+"""The table of methods. It feeds the command line, `auto`, the docs and the cross-checks.
+
+Code is named here, not imported, so that listing the methods or solving a model never loads numba.
+"""
+
+from collections.abc import Sequence
+
+from rarely.models.base import Model
+from rarely.models.errors import InputError, RefusalError, unknown
+from rarely.validation.methods import loss, markov
+from rarely.validation.methods.method import Method
+
+METHODS: Sequence[Method] = (*loss.METHODS, *markov.METHODS)
+
+
+def candidates(verb: str, name: str, model: Model) -> list[Method]:
+    """The method called `name`, or those that `auto` tries; only such as apply to the model."""
+    own = [method for method in METHODS if method.verb == verb]
+    chosen = [m for m in own if m.name == name or (name == "auto" and m.automatic)]
+    if not chosen:
+        for method in METHODS:
+            if method.name == name:
+                raise InputError(f"{name} is a method of `{method.verb}`, not of `{verb}`")
+        names = dict.fromkeys(m.name for m in own if model.kind in m.kinds)
+        raise InputError(unknown("method", name, ["auto", *names]))
+    if applicable := [method for method in chosen if not method.obstacle(model)]:
+        return applicable
+    closest = next((method for method in chosen if model.kind in method.kinds), chosen[0])
+    lead = f"no method of `{verb}` takes this model: " if name == "auto" else ""
+    raise RefusalError(f"{lead}{closest.name} {closest.obstacle(model)}")

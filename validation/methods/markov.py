@@ -1,0 +1,239 @@
+"""The methods for Markovian models."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+from rarely.analytic.request import CHAIN_DIGITS
+from rarely.models.errors import InputError
+from rarely.models.fields import positive, whole_number
+from rarely.models.markovian import FORMS
+from rarely.validation.methods.method import Assumption, Method, Option, one_of
+
+_MOST_BIAS = 10**50
+_MOST_SPLITS = 10**9
+
+
+def _flag(value: object) -> bool:
+    word = one_of("true", "false", "yes", "no", "on", "off", "1", "0")(str(value).lower())
+    return word in ("true", "yes", "on", "1")
+
+
+def _bias(value: object) -> object:
+    if value == "drift":
+        return value
+    if not 1 / _MOST_BIAS <= (factor := positive(value)) <= _MOST_BIAS:
+        raise InputError("must be between 1e-50 and 1e50, or drift")
+    return float(factor)
+
+
+def _share(value: object) -> float:
+    if not 1e-15 <= (share := float(positive(value))) < 1:
+        raise InputError(f"must be between 0 and 1, got {value}")
+    return share
+
+
+def _whole_numbers(value: object) -> list[int]:
+    parts = value if isinstance(value, list | tuple | range) else str(value).strip("[]").split(",")
+    return [whole_number(part, 1, _MOST_SPLITS) for part in parts]
+
+
+_QUEUES = ("queue", "queue-network")
+_FAILING = ("markov-chain", "repairable-system")
+_KINDS = (*_QUEUES, *_FAILING)
+_RARE = tuple(measure for measure in FORMS if measure != "mean-number")
+_OVERFLOW = ("overflow", "time-to-overflow")
+
+_SHARED = (
+    Option(
+        "max-steps",
+        "a sample that has not ended by then stops the run (default 1e8)",
+        whole_number,
+        10**8,
+    ),
+    Option(
+        "exact-variance",
+        "check the error bar against the exact variance, on small chains (default true)",
+        _flag,
+        True,
+    ),
+)
+_BIAS = Option(
+    "bias",
+    "arrivals times this, services divided by it; or drift, to reverse the drift (the default)",
+    _bias,
+    "drift",
+)
+_SPLITTING = (
+    Option("thresholds", "levels, such as 3,6,9 (default: found by a pilot)", _whole_numbers, ()),
+    Option(
+        "splits",
+        "trials at each threshold: one number, or a list (default: found by a pilot)",
+        _whole_numbers,
+        (),
+    ),
+    replace(_BIAS, summary="as in the method bias (default 1: none)", default=1.0),
+)
+_FAILURE_SHARE = Option("p", "the probability of a failure in each step (default 0.5)", _share, 0.5)
+_SMALL_LEVEL = Option(
+    "small-level",
+    "the level whose zero-variance rule is stretched (default 10)",
+    partial(whole_number, least=6, most=1000),
+    10,
+)
+_NO_LOSSES = Assumption("no capacity below the level", lambda model: model.network.loses_no_jobs)
+_TANDEM = (
+    Assumption("single servers in tandem", lambda model: model.network.is_tandem),
+    _NO_LOSSES,
+)
+
+
+def _simulator(
+    name: str,
+    summary: str,
+    source: str,
+    *options: Option,
+    kinds: tuple[str, ...] = _KINDS,
+    quantities: tuple[str, ...] = _RARE,
+    assumptions: tuple[Assumption, ...] = (),
+    automatic: bool = False,
+) -> Method:
+    return Method(
+        name=name,
+        role="estimate",
+        summary=summary,
+        source=source,
+        kinds=kinds,
+        quantities=quantities,
+        assumptions=assumptions,
+        options=(*options, *_SHARED),
+        automatic=automatic,
+        code=f"rarely.reference.markov.preparing:{name.replace('-', '_')}",
+    )
+
+
+_for_failures = partial(
+    _simulator,
+    kinds=_FAILING,
+    quantities=tuple(m for m in _RARE if m not in (*_OVERFLOW, "loss", "full")),
+)
+_for_tandems = partial(_simulator, kinds=_QUEUES, quantities=_OVERFLOW, assumptions=_TANDEM)
+
+METHODS: Sequence[Method] = (
+    Method(
+        name="state-reduction",
+        role="exact",
+        summary="Eliminates the states one by one, without subtraction",
+        source="Grassmann, Taksar and Heyman's form of Gaussian elimination",
+        kinds=_KINDS,
+        quantities=tuple(measure for measure in FORMS if measure != "transient"),
+        automatic=True,
+        digits=CHAIN_DIGITS,
+        code="rarely.analytic.chains.values:solve",
+    ),
+    Method(
+        name="uniformisation",
+        role="exact",
+        summary="Sums over a Poisson number of steps; squares the matrix for long horizons",
+        source="Jensen's method",
+        kinds=_KINDS,
+        quantities=("transient",),
+        automatic=True,
+        digits=CHAIN_DIGITS,
+        code="rarely.analytic.chains.uniformisation:solve",
+    ),
+    _simulator(
+        "direct",
+        "Simulates the chain as it is, in regenerative cycles",
+        "Heegaard (1998), section 2.1",
+        quantities=tuple(FORMS),
+        automatic=True,
+    ),
+    _simulator(
+        "time-reversal",
+        "Runs paths backwards from the level; all hits have the same weight",
+        "Ours, from the product form",
+        kinds=_QUEUES,
+        quantities=_OVERFLOW,
+        assumptions=(_NO_LOSSES,),
+        automatic=True,
+    ),
+    _simulator(
+        "cross-entropy",
+        "Learns a rule that depends on the state from the paths that hit",
+        "Rubinstein's method, with a table of states",
+        automatic=True,
+    ),
+    _simulator(
+        "restart",
+        "Splits at thresholds; a retrial ends when it falls below its own",
+        "Heegaard (1998), sections 2.7.1 and 2.7.3, with retrials cut short",
+        *_SPLITTING,
+        automatic=True,
+    ),
+    _simulator(
+        "splitting",
+        "Splits at thresholds; every trial runs to the end of the cycle",
+        "Heegaard (1998), eqs. 2.24 and 2.30",
+        *_SPLITTING,
+    ),
+    _simulator(
+        "bias",
+        "Scales arrivals up and services down until the target is hit",
+        "Heegaard (1998), eqs. 3.18 and 3.24",
+        _BIAS,
+        Option(
+            "conditional-return",
+            "forbid the step that ends a cycle without a hit (default false)",
+            _flag,
+            False,
+        ),
+        Option(
+            "ratio",
+            "jump-chain (eq. 3.16; the default), or continuous-time: bias the stays too (eq. 3.17)",
+            one_of("jump-chain", "continuous-time"),
+            "jump-chain",
+        ),
+    ),
+    _for_failures(
+        "simple-failure",
+        "Gives the failures together a fixed probability, shared by their rates",
+        "Heegaard (1998), eq. 3.7",
+        _FAILURE_SHARE,
+    ),
+    _for_failures(
+        "balanced-failure",
+        "Gives the failures together a fixed probability, shared equally",
+        "Heegaard (1998), eq. 3.8",
+        _FAILURE_SHARE,
+    ),
+    _for_failures(
+        "failure-distance",
+        "Favours the failures that lead to a nearest cut set",
+        "Heegaard (1998), section 3.3.2.4",
+        _FAILURE_SHARE,
+        Option("focus", "the share of p for those failures (default 0.8)", _share, 0.8),
+    ),
+    _for_tandems(
+        "swap",
+        "Exchanges the arrival rate and the slowest service rate",
+        "Parekh and Walrand's rule, as in Heegaard (1998), section 3.3.3",
+    ),
+    _for_tandems(
+        "zero-variance",
+        "Weighs each step by its overflow probability, from a recursion over all states",
+        "The tandem paper, section 3.2",
+    ),
+    _for_tandems(
+        "sois1",
+        "Stretches the zero-variance rule of a small level, from its first column",
+        "The tandem paper, section 4.2.1",
+        _SMALL_LEVEL,
+    ),
+    _for_tandems(
+        "sois2",
+        "Stretches the zero-variance rule of a small level, from the middle of its rows",
+        "The tandem paper, section 4.2.1",
+        _SMALL_LEVEL,
+    ),
+)
