@@ -17,19 +17,26 @@ Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_NO_ALLOCATION = {"error_model": "numpy", "_nrt": False}
+
 
 def kernel(function: Function) -> Function:
     """Compile on first use and cache on disk. Without the GIL, threads can run chunks at once."""
     return cast(Function, numba.njit(cache=True, nogil=True)(function))
 
 
-def inner_kernel(function: Function) -> Function:
-    """For what runs at every step, and allocates nothing.
+def loop_kernel(function: Function) -> Function:
+    """For a kernel that allocates nothing.
 
-    numba would otherwise count references to each array in each call, at several times the cost.
+    numba would otherwise count references to its arrays at every step.
     """
-    compile_ = numba.njit(cache=True, nogil=True, forceinline=True, error_model="numpy", _nrt=False)
-    return cast(Function, compile_(function))
+    return cast(Function, numba.njit(cache=True, nogil=True, **_NO_ALLOCATION)(function))
+
+
+def inner_kernel(function: Function) -> Function:
+    """Likewise, for a part of one step, which is compiled into its callers."""
+    inlined = numba.njit(cache=True, nogil=True, forceinline=True, **_NO_ALLOCATION)
+    return cast(Function, inlined(function))
 
 
 class _CompilerTime(threading.local):

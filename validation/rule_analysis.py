@@ -17,7 +17,10 @@ from rarely.models.errors import RefusalError
 from rarely.models.markovian import Markovian, horizon
 from rarely.reference.markov.cycles import Cycles
 from rarely.reference.markov.reversal import ReversedCycles
-from rarely.reference.markov.rules import Rule, tabulate
+from rarely.reference.markov.rules import Rule
+from rarely.reference.markov.tabulating import tabulate
+
+_ROUNDING = 1e-13
 
 
 @dataclass(frozen=True)
@@ -41,27 +44,27 @@ def chain_for(model: Markovian, sampler: Cycles, request: Request) -> Chain:
 
 def _sampling(chain: Chain, sampler: Cycles) -> Sampling:
     problem, rule, thresholds = sampler.problem, sampler.rule or Rule(), sampler.thresholds
-    labels, after, distances, true, biased = tabulate(
-        problem.process, problem.goal, rule, chain.states
-    )
-    source = labels[:, 0]
-    total, biased_total = (np.bincount(source, rates, chain.size) for rates in (true, biased))
-    clock_variance = np.zeros(chain.size)
+    table = tabulate(problem.process, problem.goal, rule, chain.states)
+    total, biased_total = table.total, table.biased_total
+    clock_variance, missing = np.zeros(len(total)), chain.size - len(total)
     with np.errstate(all="ignore"):
         if rule.biases_clock:
             # Of an exponential density over another; infinite once that is twice as fast.
             room = biased_total * (2 * total - biased_total)
             clock_variance = np.where(room > 0, (total - biased_total) ** 2 / room, np.inf)
-            clock_variance[chain.stop] = 0
-        biased = np.nan_to_num(biased / biased_total[source])
-    distances = np.append(distances, np.zeros(chain.size - len(distances), dtype=np.int64))
+            clock_variance[chain.stop[: len(total)]] = 0
+        biased = np.nan_to_num(table.biased / biased_total[table.row])
+    # Giving a path up is an edge that the true chain never takes.
+    given_up = 1 - np.bincount(table.row, biased, len(total))
+    quitting = np.flatnonzero(given_up > _ROUNDING)
+    distances = np.pad(table.distance, (0, missing))
     return Sampling(
-        source=source,
-        destination=chain.number(after),
-        true=true / total[source],
-        biased=biased,
-        ends=labels[:, 2] == 1,
-        clock_variance=clock_variance,
+        source=np.append(table.row, quitting),
+        destination=np.append(chain.number(table.after), quitting),
+        true=np.pad(table.true / total[table.row], (0, len(quitting))),
+        biased=np.append(biased, given_up[quitting]),
+        ends=np.append(table.stops == 1, np.ones(len(quitting), dtype=bool)),
+        clock_variance=np.pad(clock_variance, (0, missing)),
         stage=np.searchsorted(-thresholds.distances, -distances, side="right"),
         splits=tuple(thresholds.splits.tolist()),
         restart=thresholds.restart,
@@ -101,7 +104,8 @@ def _analyse(chain: Chain, sampler: Cycles, full: bool, solver: Solver) -> Analy
     else:
         rare = _rare_part(chain, sampler, solver, None if is_time else plain, full)
         spread = Decimal(plain.variance(lambda _, length: length, at_start)[start]) / common**2
-        steps = steps + rare.steps if steps and rare.steps else None
+        spread /= sampler.cycles_per_sample
+        steps = steps * sampler.cycles_per_sample + rare.steps if steps and rare.steps else None
         result = replace(rare, relative_variance=rare.relative_variance + spread, steps=steps)
     return replace(result, mean=common / result.mean if is_time else result.mean / common)
 

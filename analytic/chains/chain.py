@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -41,9 +42,14 @@ def only(size: int, state: int) -> Flags:
     return flags
 
 
+def zeros(shape: tuple[int, ...], like: Numbers) -> Numbers:
+    """Not numpy's integer zeros among Decimals, which would turn into floats when divided."""
+    return np.full(shape, Decimal(0) if like.dtype == object else 0.0)
+
+
 def sums(size: int, places: Integers, numbers: Numbers) -> Numbers:
     """The sum of the numbers at each place."""
-    totals = np.zeros((size, *numbers.shape[1:]), dtype=numbers.dtype)
+    totals = zeros((size, *numbers.shape[1:]), numbers)
     np.add.at(totals, places, numbers)
     return totals
 

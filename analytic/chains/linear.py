@@ -14,7 +14,7 @@ import numpy as np
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from rarely.analytic.arithmetic import decimals
-from rarely.analytic.chains.chain import Chain, Flags, Numbers, graph, reached, sums
+from rarely.analytic.chains.chain import Chain, Flags, Numbers, graph, reached, sums, zeros
 from rarely.analytic.chains.lattice import Integers
 from rarely.analytic.chains.system import GAINS, DivergenceError, System, solve_in_decimals
 from rarely.analytic.request import CHAIN_DIGITS, Request
@@ -124,7 +124,7 @@ class Solver:
         source, destination, probability = edges
         gaining = np.asarray((gains > 0).any(axis=1))
         alive = reached(destination[goes_on], source[goes_on], gaining)
-        totals = np.zeros_like(gains)
+        totals = zeros(gains.shape, gains)
         if not alive.any():
             return totals
         inner = goes_on & alive[destination]

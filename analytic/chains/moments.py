@@ -65,7 +65,7 @@ class WeightedPaths:
         self._chain, self._sampling, self._solver = chain, sampling, solver
         self._source, self._destination = sampling.source, sampling.destination
         self._true, self._biased = map(solver.from_doubles, (sampling.true, sampling.biased))
-        self._hits = chain.target[sampling.destination]
+        self._hits = chain.target[sampling.destination] & ~sampling.ends
         self._start = only(chain.size, chain.start)
         inner = ~self._hits & ~sampling.ends
         self._visited = self._reached(inner, self._start)[self._source]

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from rarely.analytic.chains.building import build_chain
-from rarely.analytic.chains.chain import Chain, Flags, Numbers, graph, only, reached, sums
+from rarely.analytic.chains.chain import Chain, Flags, Numbers, graph, only, reached, sums, zeros
 from rarely.analytic.chains.linear import Solver, in_safe_arithmetic
 from rarely.analytic.request import Request
 from rarely.models.markovian import FORMS, Markovian
@@ -72,7 +72,7 @@ def long_run(chain: Chain, solver: Solver) -> Decimal:
     mixed = np.isin(home, home[np.asarray(gains[:, 0] > 0)])
     cycles = solver.totals(edges, goes_on, gains * (mixed & ~absorbing)[:, None], is_home)
     cycles[absorbing] = gains[absorbing]
-    ratios = np.zeros_like(stay)
+    ratios = zeros(stay.shape, stay)
     ratios[mixed] = cycles[home[mixed], 0] / cycles[home[mixed], 1]
     if is_closed[chain.start]:
         return Decimal(cycles[home[chain.start], 0]) / Decimal(cycles[home[chain.start], 1] or 1)

@@ -4,25 +4,24 @@ Without thresholds a sample is one path with its likelihood ratio (Heegaard 1998
 3.16). With them it is a tree of trials (eqs. 2.24 and 2.30). Biasing ends at the first hit.
 """
 
-from math import exp, expm1, inf, log, log1p
+from math import exp, inf, log
 from typing import NamedTuple
 
 import numpy as np
 
-from rarely.models.compiled import Floats, Integers, inner_kernel, kernel
+from rarely.models.compiled import Floats, Integers, inner_kernel, kernel, loop_kernel
+from rarely.reference.markov.clock import forced_stay
 from rarely.reference.markov.plain import (
     SHARE_OF_TIME,
     Reward,
-    clock_rate,
     finish_cycle,
-    on_clock,
     walk_for,
 )
 from rarely.reference.markov.process import (
     FAR,
+    NO_EVENT,
     Goal,
     Process,
-    choose,
     copy_state,
     distance,
     events,
@@ -31,6 +30,7 @@ from rarely.reference.markov.process import (
     leads_to_stop,
     may_stop,
     move,
+    pick,
 )
 from rarely.reference.markov.rules import Rule, Workspace, fill_biased, workspace
 
@@ -71,16 +71,6 @@ def _exp(log_weight: float) -> float:
 
 
 @inner_kernel
-def _forced_stay(
-    rng: np.random.Generator, process: Process, total: float, time_left: float
-) -> tuple[float, float]:
-    """A stay that ends in time, and the probability that it would."""
-    rate = clock_rate(process, total)
-    in_time = -expm1(-rate * time_left)
-    return min(on_clock(process, -log1p(-in_time * rng.random()) / rate), time_left), in_time
-
-
-@inner_kernel
 def _account_for_stops(
     process: Process, goal: Goal, state: Integers, scale: float, work: Workspace, record: Floats
 ) -> None:
@@ -97,7 +87,7 @@ def _end(record: Floats, weight: float) -> None:
     record[ACCOUNTED] += weight
 
 
-@kernel
+@loop_kernel
 def advance(
     rng: np.random.Generator,
     process: Process,
@@ -129,16 +119,18 @@ def advance(
             log_weight += log(total / biased_total)
             time_left -= stay
         elif time_left < inf:
-            stay, in_time = _forced_stay(rng, process, total, time_left)
-            _end(record, ratio * _exp(log_weight) * (1 - in_time))
-            if not in_time:
+            stay, log_ratio, late = forced_stay(rng, process, total, rule.discount, time_left)
+            _end(record, ratio * _exp(log_weight) * late)
+            if log_ratio == -inf:
                 return TIMED_OUT, log_weight, 0.0
-            log_weight += log(in_time)
+            log_weight += log_ratio
             time_left -= stay
         if may_stop(process, goal, state):
             _account_for_stops(process, goal, state, ratio * _exp(log_weight) / total, work, record)
         low, high = events(process, state)
-        event = choose(rng, work.biased, low, high, biased_total)
+        event = pick(work.biased, low, high, rng.random() * biased_total)
+        if event == NO_EVENT:
+            return STOPPED, log_weight, time_left
         ratio *= (work.true[event] / total) * (biased_total / work.biased[event])
         if not _REFOLD < ratio < 1 / _REFOLD:
             log_weight, ratio = log_weight + log(ratio), 1.0
@@ -163,7 +155,7 @@ def _push(
     return top + 1 if copies else top
 
 
-@kernel
+@loop_kernel
 def _climb(
     rng: np.random.Generator,
     process: Process,

@@ -141,7 +141,7 @@ def learn(
     if process.kind == REPAIRABLE:
         rule = Rule(rules.FAILURE_DISTANCE, problem.failures, failure_share=0.8, focus=0.8)
     elif process.kind == NETWORK and len(problem.goal.home) > 1:
-        rule = Rule(least_share=0.3)
+        rule = Rule(least_share=_EXPLORED)
     row = process.leaves
     if process.kind != LISTED:
         codes, table_rows = _codes(problem)

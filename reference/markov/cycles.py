@@ -2,7 +2,7 @@
 
 A long-run value is the reward in a cycle over the cycle's length (Heegaard 1998, eq. 2.10). A mean
 time is the length of a cycle cut short at the target, over the probability of that. Only the rare
-part is biased. The common part comes from a plain cycle beside it, or without a rule from the same
+part is biased. The common part comes from plain cycles beside it, or without a rule from the same
 one. The delta method gives the error of the ratio.
 """
 
@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import exp, inf, sqrt
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -27,6 +27,7 @@ from rarely.reference.weights import ACCOUNTED, COMMON, RARE, RATIO, Moments
 
 _CHUNK_STEPS, _PILOT_STEPS = 2**20, 2**17
 _MOST_PER_CHUNK = 2**15
+_MOST_CYCLES = 256
 _IMAGINED = 6
 """Deviations as large as the mean, added to the variance, so that equal samples never claim 0."""
 _ROUNDING = 1e-11
@@ -63,6 +64,7 @@ class Cycles(Sampler[Tally]):
     """A fitted rule avoids worthless paths on purpose, so its likelihood ratios may look short."""
     has_zero_variance: bool = False
     hopeless: bool = False
+    cycles_per_sample: int = 1
     family: Family | None = None
     quantities: Sequence[Quantity] = field(init=False)
 
@@ -84,29 +86,41 @@ class Cycles(Sampler[Tally]):
         how = (self.rule or Rule(), self.thresholds, p.horizon, samples, most_steps)
         return biased_samples(rng, p.process, p.goal, p.reward, *how)
 
-    def _draw(self, rng: np.random.Generator, samples: int, most_steps: int) -> Tally:
+    def _plain_part(self, rng: np.random.Generator, samples: int, most_steps: int) -> Floats:
+        """The rare total, the common total and the steps of each plain path."""
         p = self.problem
-        values = np.ones((4, samples))
-        parts: list[Floats] = []
         if self.is_ratio:
-            cycles = plain_cycles(rng, p.process, p.goal, p.reward, samples, most_steps)
-            values[RARE, : len(cycles)], values[COMMON, : len(cycles)], steps = cycles.T
-            parts.append(steps)
-        elif self.is_plain and p.form == "transient":
-            paths = timed_paths(rng, p.process, p.goal, p.horizon, samples, most_steps)
-            values[RARE, : len(paths)], steps = paths.T
-            parts.append(steps)
+            return plain_cycles(rng, p.process, p.goal, p.reward, samples, most_steps)
+        return timed_paths(rng, p.process, p.goal, p.horizon, samples, most_steps)
+
+    def _draw(self, rng: np.random.Generator, samples: int, most_steps: int) -> Tally:
+        """After a path that is cut off, no further sample is begun."""
+        has_plain_part = self.is_ratio or (self.is_plain and self.problem.form == "transient")
+        logs, steps = np.zeros((4, samples)), []
         with np.errstate(divide="ignore"):
-            logs = np.log(values)
-            if not (self.is_plain and parts):
-                records = self.rare_part(rng, len(parts[0]) if parts else samples, most_steps).T
-                drawn = slice(records.shape[1])
-                logs[RARE, drawn] = records[biased.LOG_SCORE]
-                logs[[RATIO, ACCOUNTED], drawn] = np.log(records[[biased.RATIO, biased.ACCOUNTED]])
-                parts.append(records[biased.STEPS])
-        steps = np.concatenate(parts)
-        moments = Moments.of(logs[:, : len(parts[-1])])
-        return Tally(moments, float(steps.sum()), int((steps > most_steps).sum()))
+            if has_plain_part:
+                each = self.cycles_per_sample
+                paths = self._plain_part(rng, samples * each, most_steps)
+                totals = np.add.reduceat(paths[:, :2], np.arange(0, len(paths), each)) / each
+                logs = logs[:, : len(totals)]
+                logs[[RARE, COMMON]] = np.log(totals.T)
+                steps.append(paths[:, 2])
+            if not (self.is_plain and has_plain_part):
+                records = self.rare_part(rng, logs.shape[1], most_steps).T
+                logs = logs[:, : records.shape[1]]
+                logs[RARE] = records[biased.LOG_SCORE]
+                logs[[RATIO, ACCOUNTED]] = np.log(records[[biased.RATIO, biased.ACCOUNTED]])
+                steps.append(records[biased.STEPS])
+        taken = np.concatenate(steps)
+        return Tally(Moments.of(logs), float(taken.sum()), int((taken > most_steps).sum()))
+
+    def balanced(self) -> Self:
+        """With as many plain cycles in a sample as take about half the time of its rare part."""
+        if self.is_plain or not self.is_ratio or self.pilot.cut_off:
+            return self
+        cycles = self._plain_part(np.random.default_rng(0), self.pilot.moments.count, _CHUNK_STEPS)
+        each = self.pilot.steps / self.pilot.moments.count / cycles[:, 2].mean() / 2
+        return replace(self, cycles_per_sample=int(min(max(each, 1), _MOST_CYCLES)))
 
     @cached_property
     def pilot(self) -> Tally:

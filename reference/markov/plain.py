@@ -3,12 +3,12 @@
 A stay counts with its mean length, which only lowers the variance (Heegaard 1998, section 3.2).
 """
 
-from math import ceil, log1p
 from typing import NamedTuple
 
 import numpy as np
 
-from rarely.models.compiled import Floats, Integers, inner_kernel, kernel
+from rarely.models.compiled import Floats, Integers, inner_kernel, kernel, loop_kernel
+from rarely.reference.markov.clock import draw_stay
 from rarely.reference.markov.process import (
     Goal,
     Process,
@@ -21,9 +21,6 @@ from rarely.reference.markov.process import (
 )
 
 NOTHING, TIME_TO_TARGET, SHARE_OF_TIME, SHARE_OF_ARRIVALS, POPULATION = range(5)
-
-_CERTAIN_STEP = 700.0
-"""A rate at which a stay of more than one step has no probability that doubles can tell."""
 
 
 class Reward(NamedTuple):
@@ -54,7 +51,7 @@ def _earnings(process: Process, reward: Reward, state: Integers, far: int) -> tu
     return (at_risk if far == 0 else 0.0), offered
 
 
-@kernel
+@loop_kernel
 def finish_cycle(
     rng: np.random.Generator,
     process: Process,
@@ -104,20 +101,7 @@ def plain_cycles(
     return rows
 
 
-@inner_kernel
-def clock_rate(process: Process, total: float) -> float:
-    """A geometric stay is an exponential one at this rate, rounded up."""
-    if not process.is_discrete:
-        return total
-    return -log1p(-total) if total < 1 else _CERTAIN_STEP
-
-
-@inner_kernel
-def on_clock(process: Process, stay: float) -> float:
-    return max(1.0, float(ceil(min(stay, 1e18)))) if process.is_discrete and stay < 1e18 else stay
-
-
-@kernel
+@loop_kernel
 def walk_for(
     rng: np.random.Generator,
     process: Process,
@@ -135,7 +119,7 @@ def walk_for(
         total = fill_rates(process, state, rates)
         if not total:
             return False, -1.0, steps
-        time_left -= on_clock(process, rng.standard_exponential() / clock_rate(process, total))
+        time_left -= draw_stay(rng, process, total)
         if time_left < 0:
             return False, time_left, steps
         low, high = events(process, state)
@@ -168,14 +152,15 @@ def timed_paths(
     samples: int,
     most_steps: int,
 ) -> Floats:
-    """For each path, whether it hit in time and its steps. One that is cut off is the last."""
-    rows, rates = np.zeros((samples, 2)), np.zeros(len(process.rate))
+    """For each path: whether it hit in time, 1, and its steps. One that is cut off is the last."""
+    rows, rates = np.ones((samples, 3)), np.zeros(len(process.rate))
     for sample in range(samples):
-        state, time_left, hit = goal.home.copy(), horizon, False
+        state, time_left, hit, taken = goal.home.copy(), horizon, False, 0
         while not hit and time_left >= 0:
-            left = most_steps - int(rows[sample, 1])
+            left = most_steps - taken
             hit, time_left, steps = walk_for(rng, process, goal, state, time_left, rates, left)
-            rows[sample, 0], rows[sample, 1] = hit, rows[sample, 1] + steps
-        if rows[sample, 1] > most_steps:
+            taken += steps
+        rows[sample, 0], rows[sample, 2] = hit, taken
+        if taken > most_steps:
             return rows[: sample + 1]
     return rows

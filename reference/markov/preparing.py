@@ -9,6 +9,7 @@ from rarely.models.markovian import Markovian
 from rarely.models.quantity import Quantity
 from rarely.models.queues import Queue, QueueNetwork
 from rarely.reference.markov import rules, tandem
+from rarely.reference.markov import subsolution as bounds
 from rarely.reference.markov.cross_entropy import learn
 from rarely.reference.markov.cycles import Cycles, Family
 from rarely.reference.markov.problem import Problem, pose
@@ -33,10 +34,12 @@ def _method(choose: Callable[..., Settings]) -> Prepare:
         **options: object,
     ) -> list[Cycles]:
         problems = (pose(model, quantity) for quantity in quantities)
-        return [
+        samplers = (
             Cycles(problem=problem, most_steps=max_steps, **choose(problem, set_up, **options))
             for problem in problems
-        ]
+        )
+        # The published rules keep one plain cycle to a sample.
+        return [sampler.balanced() if sampler.is_fitted else sampler for sampler in samplers]
 
     return prepare
 
@@ -103,6 +106,12 @@ def cross_entropy(problem: Problem, set_up: SetUp) -> Settings:
 
 
 @_method
+def subsolution(problem: Problem, set_up: SetUp) -> Settings:
+    rule, learned = bounds.learn(problem, set_up.rng(), set_up.carry_on)
+    return {"rule": rule, "is_fitted": True, "hopeless": not learned}
+
+
+@_method
 def swap(problem: Problem, set_up: SetUp) -> Settings:
     return {"rule": tandem.swap(problem)}
 
@@ -126,6 +135,6 @@ def time_reversal(
     model: Queue | QueueNetwork, quantities: Sequence[Quantity], set_up: SetUp, *, max_steps: int
 ) -> list[Cycles]:
     return [
-        reversed_cycles(model.network, pose(model, quantity), max_steps, set_up.carry_on)
+        reversed_cycles(model.network, pose(model, quantity), max_steps, set_up.carry_on).balanced()
         for quantity in quantities
     ]

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from rarely.models.compiled import Floats, Integers, inner_kernel
 
 NETWORK, REPAIRABLE, LISTED = range(3)
-OUTSIDE = -1
+OUTSIDE = NO_EVENT = -1
 FAR = 2**40
 """More than any count or distance."""
 
@@ -76,14 +76,21 @@ def fill_rates(process: Process, state: Integers, rates: Floats) -> float:
 
 
 @inner_kernel
-def choose(rng: np.random.Generator, rates: Floats, low: int, high: int, total: float) -> int:
-    point, chosen = rng.random() * total, low
+def pick(rates: Floats, low: int, high: int, point: float) -> int:
+    """The event at `point`, when the rates are laid end to end."""
     for event in range(low, high):
-        # Rounding can leave `point` past the last rate, which must not select an impossible event.
-        if rates[event] > 0 and point >= 0:
-            chosen = event
         point -= rates[event]
-    return chosen
+        if point < 0:
+            return event
+    return NO_EVENT
+
+
+@inner_kernel
+def choose(rng: np.random.Generator, rates: Floats, low: int, high: int, total: float) -> int:
+    event = NO_EVENT
+    while event == NO_EVENT:  # only rounding can leave the point past the last rate
+        event = pick(rates, low, high, rng.random() * total)
+    return event
 
 
 @inner_kernel

@@ -4,27 +4,28 @@ A rule has a shape, computed in each state, and then a table of factors for what
 say. The same function serves the simulator and, through `tabulate`, the exact variance.
 """
 
+from math import exp, inf, log
 from typing import NamedTuple
 
 import numpy as np
 
 from rarely.models.compiled import Floats, Integers, inner_kernel, kernel
+from rarely.reference.markov.bounds_table import Bounds, key_after, key_of, slot_of
+from rarely.reference.markov.clock import discounted_stay
 from rarely.reference.markov.process import (
     LISTED,
     Goal,
     Process,
-    distance,
     events,
-    fill_rates,
-    is_stop,
     leads_to_stop,
     may_stop,
     missing_from_cut,
-    move,
 )
 
-UNCHANGED, DRIFT_REVERSAL, SIMPLE_FAILURE, BALANCED_FAILURE, FAILURE_DISTANCE = range(5)
+UNCHANGED, DRIFT_REVERSAL, SIMPLE_FAILURE, BALANCED_FAILURE, FAILURE_DISTANCE, BOUNDED = range(6)
 UP, DOWN = 1, -1
+
+_LEAST_LOG = -150.0
 
 
 class Rule(NamedTuple):
@@ -42,6 +43,9 @@ class Rule(NamedTuple):
     """Conditional return: Heegaard (1998), section 3.5.2."""
     biases_clock: bool = False
     """Whether stays are drawn at the biased rates too: eq. 3.17."""
+    bounds: Bounds = Bounds()
+    discount: float = 0.0
+    """These two are those of `subsolution.py`."""
 
 
 class Workspace(NamedTuple):
@@ -130,6 +134,37 @@ def _focus_on_nearest(
 
 
 @inner_kernel
+def weigh_by_bounds(
+    process: Process, rule: Rule, state: Integers, total: float, work: Workspace
+) -> tuple[float, float]:
+    """Multiply each event's probability by the bound after it. Returns the sum and log unit."""
+    low, high = events(process, state)
+    key, log_unit, weighed = key_of(rule.bounds, state), -1e300, 0.0
+    for event in range(low, high):
+        work.biased[event] = -inf
+        if work.true[event] > 0:
+            after = key_after(process, rule.bounds, state, key, event)
+            work.biased[event] = rule.bounds.logs[slot_of(rule.bounds, after)]
+            log_unit = max(log_unit, work.biased[event])
+    for event in range(low, high):
+        # However low its bound, an event that may lead to a hit must stay possible.
+        gap = max(work.biased[event] - log_unit, _LEAST_LOG) if work.biased[event] > -inf else -inf
+        work.biased[event] = work.true[event] / total * exp(gap)
+        weighed += work.biased[event]
+    return weighed, log_unit + discounted_stay(process, total, rule.discount)[0]
+
+
+@inner_kernel
+def _bounded(process: Process, rule: Rule, state: Integers, work: Workspace) -> float:
+    low, high = events(process, state)
+    weighed, log_unit = weigh_by_bounds(process, rule, state, _total(work.true, low, high), work)
+    if not weighed:
+        return 1.0
+    own = rule.bounds.logs[slot_of(rule.bounds, key_of(rule.bounds, state))]
+    return weighed * exp(min(max(0.0, own - log_unit - log(weighed)), -_LEAST_LOG))
+
+
+@inner_kernel
 def table_offset(rule: Rule, state: Integers, far: int) -> int:
     """Where the state's factors begin."""
     rows, width = rule.codes.shape
@@ -153,7 +188,12 @@ def _total(rates: Floats, low: int, high: int) -> float:
 def fill_biased(
     process: Process, goal: Goal, rule: Rule, state: Integers, far: int, work: Workspace
 ) -> float:
-    """Write the biased rates, given the true ones and the distance `far`. Returns their sum."""
+    """Write the biased rates, given the true ones and the distance `far`.
+
+    Returns their sum, plus the rate at which the rule gives a path up.
+    """
+    if rule.shape == BOUNDED:
+        return _bounded(process, rule, state, work)
     low, high = events(process, state)
     biased = work.biased
     for event in range(low, high):
@@ -177,35 +217,3 @@ def fill_biased(
             if biased[event] > 0 and leads_to_stop(process, goal, state, event, work.scratch):
                 biased[event] = 0.0
     return _total(biased, low, high)
-
-
-@kernel
-def tabulate(
-    process: Process, goal: Goal, rule: Rule, states: Integers
-) -> tuple[Integers, Integers, Integers, Floats, Floats]:
-    """The rule in some states.
-
-    For each possible event: its state's row, the state after it, whether that is a stop, and its
-    true and biased rates. The columns of the first array are the row, the event and the stop.
-    """
-    work = workspace(process, goal)
-    most = len(process.rate) * (1 if process.kind == LISTED else len(states))
-    labels, after = np.empty((most, 3), np.int64), np.empty((most, states.shape[1]), np.int64)
-    rates, distances = np.empty((2, most)), np.empty(len(states), np.int64)
-    count = 0
-    for row in range(len(states)):
-        state = states[row]
-        distances[row] = distance(process, goal, state)
-        low, high = events(process, state)
-        if fill_rates(process, state, work.true):
-            fill_biased(process, goal, rule, state, distances[row], work)
-        for event in range(low, high):
-            if work.true[event] > 0:
-                for place in range(len(state)):
-                    after[count, place] = state[place]
-                move(process, after[count], event)
-                labels[count, 0], labels[count, 1] = row, event
-                labels[count, 2] = is_stop(process, goal, after[count])
-                rates[0, count], rates[1, count] = work.true[event], work.biased[event]
-                count += 1
-    return labels[:count], after[:count], distances, rates[0, :count], rates[1, :count]

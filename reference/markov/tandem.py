@@ -13,7 +13,8 @@ from rarely.models.compiled import Floats, Integers, kernel
 from rarely.models.errors import RefusalError
 from rarely.reference.markov.problem import Problem
 from rarely.reference.markov.process import OUTSIDE
-from rarely.reference.markov.rules import Rule, tabulate
+from rarely.reference.markov.rules import Rule
+from rarely.reference.markov.tabulating import tabulate
 
 _MAX_ENTRIES = 2**25
 _MAX_UPDATES = 10**11
@@ -67,10 +68,8 @@ def _best_factors(problem: Problem, level: int, carry_on: Callable[[], None]) ->
     jobs = grid.sum(axis=1)
     live = np.flatnonzero(jobs < level)
     live = live[np.argsort(jobs[live], kind="stable")]
-    labels, after, _, rates, _ = tabulate(
-        process, problem.goal._replace(level=level), Rule(), grid[live]
-    )
-    (row, event, stops), total = labels.T, after.sum(axis=1)
+    table = tabulate(process, problem.goal._replace(level=level), Rule(), grid[live])
+    row, after, total = table.row, table.after, table.after.sum(axis=1)
     number = np.zeros(len(grid), dtype=np.int64)
     number[live] = np.arange(len(live))
     cell = np.ravel_multi_index(tuple(np.minimum(after, level - 1).T), (level,) * nodes)
@@ -78,14 +77,14 @@ def _best_factors(problem: Problem, level: int, carry_on: Callable[[], None]) ->
     # Values are in units of load ** (jobs still missing), so that they do not underflow.
     is_arrival = process.leaves == OUTSIDE
     log_load = min(0.0, log(process.rate[is_arrival].sum() / process.rate[~is_arrival].min()))
-    worth = np.exp(log_load * (jobs[live][row] - total)) * (1 - stops)
-    weight, values = rates / np.bincount(row, rates)[row] * worth, np.append(np.zeros(len(live)), 1)
+    worth = np.exp(log_load * (jobs[live][row] - total)) * (1 - table.stops)
+    weight, values = table.true / table.total[row] * worth, np.append(np.zeros(len(live)), 1)
     ends = np.searchsorted(row, np.arange(len(live) + 1))
     for _ in range(_MAX_UPDATES // _UPDATES_BETWEEN_REPORTS):
         carry_on()
         if _sweep(ends, following, weight, values, _UPDATES_BETWEEN_REPORTS // len(row) + 1):
             factors = np.ones((len(grid), len(process.rate)))
-            factors[live[row], event] = worth * values[following] / values[row]
+            factors[live[row], table.event] = worth * values[following] / values[row]
             return factors
     raise RefusalError("finds that its recursion does not settle within 1e11 operations")
 

@@ -159,6 +159,12 @@ METHODS: Sequence[Method] = (
         automatic=True,
     ),
     _simulator(
+        "subsolution",
+        "Steps by an upper bound on the probability, learned in the states that it visits",
+        "Ours, from the zero-variance rule of Heegaard (1998), eq. 2.29",
+        automatic=True,
+    ),
+    _simulator(
         "cross-entropy",
         "Learns a rule that depends on the state from the paths that hit",
         "Rubinstein's method, with a table of states",
