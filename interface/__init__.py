@@ -12,6 +12,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from rarely import theory, variance_reduction
     from rarely.analytic.formulas import (
         engset_call_congestion,
         engset_time_congestion,
@@ -60,7 +61,9 @@ __all__ = [
     "methods",
     "simulate",
     "solve",
+    "theory",
     "variance",
+    "variance_reduction",
 ]
 
 _HOMES = (
@@ -80,6 +83,8 @@ if not TYPE_CHECKING:  # so that type checkers still report a misspelt name
     def __getattr__(name: str) -> object:
         if name == "__version__":
             return import_module("importlib.metadata").version("rarely")
+        if name in ("theory", "variance_reduction"):
+            return import_module(f"rarely.{name}")
         for home in _HOMES if name in __all__ else ():
             if value := getattr(import_module(f"rarely.{home}"), name, None):
                 globals()[name] = value

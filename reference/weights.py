@@ -17,6 +17,9 @@ from rarely.models.compiled import Floats
 RARE, COMMON, RATIO, ACCOUNTED = range(4)
 """The columns of a sample: its weighted score, a plain cycle's length, two likelihood ratios."""
 
+MIN_CARRIERS = 20
+"""Samples that must effectively carry the variance."""
+
 _TAIL_SIZE = 200
 _NEGLIGIBLE = -1e300
 """The log scale of a column of zeros."""

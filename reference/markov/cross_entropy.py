@@ -31,13 +31,13 @@ from rarely.reference.markov.process import (
 )
 from rarely.reference.markov.rules import Rule, fill_biased, table_offset, workspace
 
-_MOST_ROWS, _HASHED_ENTRIES, _WIDEST_CODE = 4096, 2**20, 2**17
+_MOST_ROWS, _HASHED_ENTRIES, _WIDEST_CODE = 100, 2**20, 2**17
 _MOST_LAYERS = 24
 _LONGEST_PATH = 2**20
 _ROUND_PATHS, _ROUND_STEPS = 50_000, 4 * 10**6
 _MOST_ROUNDS, _POLISHING_ROUNDS = 40, 4
 _EXPLORED = 0.03
-_PRIOR_VISITS = 3.0
+_PRIOR_VISITS = 50.0
 _ENOUGH_PATHS = 100
 """Effective hits in a round, before the target moves on."""
 

@@ -23,7 +23,7 @@ from rarely.reference.markov.plain import plain_cycles, timed_paths
 from rarely.reference.markov.problem import Problem
 from rarely.reference.markov.rules import Rule
 from rarely.reference.sampler import MIN_HITS, Reading, Sampler
-from rarely.reference.weights import ACCOUNTED, COMMON, RARE, RATIO, Moments
+from rarely.reference.weights import ACCOUNTED, COMMON, MIN_CARRIERS, RARE, RATIO, Moments
 
 _CHUNK_STEPS, _PILOT_STEPS = 2**20, 2**17
 _MOST_PER_CHUNK = 2**15
@@ -31,8 +31,7 @@ _MOST_CYCLES = 256
 _IMAGINED = 6
 """Deviations as large as the mean, added to the variance, so that equal samples never claim 0."""
 _ROUNDING = 1e-11
-_MIN_CARRIERS = 20
-"""Samples that must effectively carry the variance."""
+_LEAST_TAIL_INDEX = 2
 _ALARM = 6
 """Standard errors by which the likelihood ratios may fall short of 1."""
 _COMMON_ENOUGH = 0.02
@@ -196,10 +195,15 @@ class Cycles(Sampler[Tally]):
         if moments.hits < MIN_HITS:
             return [f"only {moments.hits} samples hit the target; {MIN_HITS} are needed"]
         faults = []
-        if carriers < _MIN_CARRIERS:
+        if carriers < MIN_CARRIERS:
             faults.append(
-                f"about {carriers:.0f} of the samples carry the variance, and {_MIN_CARRIERS} are "
+                f"about {carriers:.0f} of the samples carry the variance, and {MIN_CARRIERS} are "
                 f"needed: the scores are heavy-tailed (tail index {moments.tail_index:.1f})"
+            )
+        elif moments.tail_index < _LEAST_TAIL_INDEX:
+            faults.append(
+                f"the largest scores have a tail index of {moments.tail_index:.1f}, and below 2 "
+                "the variance is infinite"
             )
         if not (self.is_plain or self.is_fitted):
             accounted = exp(min(moments.log_mean(ACCOUNTED), 1))

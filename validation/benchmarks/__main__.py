@@ -1,4 +1,4 @@
-"""Run every benchmark. The exit status is 1 if a target is missed."""
+"""Run the named groups of benchmarks, or all. The exit status is 1 if a target is missed."""
 
 import os
 import platform
@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from importlib.metadata import version
 from importlib.util import find_spec
 
-from rarely.validation.benchmarks import loss_networks
+from rarely.validation.benchmarks import loss_networks, markov, trust
 from rarely.validation.benchmarks.measuring import Measurement, process_seconds
 
 
@@ -17,25 +17,44 @@ def _start_up() -> Iterator[Measurement]:
     yield Measurement("rarely --help, over import numpy", ours / numpy, "times", detail, at_most=2)
 
 
-def _measurements() -> Iterator[Measurement]:
-    yield from _start_up()
+def _loss_networks() -> Iterator[Measurement]:
     yield from loss_networks.exact_against_peer("heegaard-1")
     yield from loss_networks.exact_against_peer("heegaard-3.1")
     yield from loss_networks.estimates_against_direct()
     yield from loss_networks.large_network()
 
 
+def _chains() -> Iterator[Measurement]:
+    yield from markov.exact_against_storm("tandem-300")
+    yield from markov.exact_against_storm("tandem-balanced-300")
+    yield from markov.large_chains()
+    yield from markov.estimates()
+
+
+_GROUPS = {
+    "start-up": _start_up,
+    "loss-networks": _loss_networks,
+    "chains": _chains,
+    "trust": lambda: trust.trust_rates(sizes=(1000, 10_000, 100_000), seeds=10),
+}
+
+
 def main() -> int:
-    if not find_spec("line_solver"):
+    chosen = sys.argv[1:] or list(_GROUPS)
+    if not set(chosen) <= _GROUPS.keys():
+        print(f"name any of these groups, or none for all: {', '.join(_GROUPS)}", file=sys.stderr)
+        return 2
+    if not (find_spec("line_solver") and find_spec("stormpy")):
         print("the benchmarks need the peers extra: pip install '.[peers]'", file=sys.stderr)
         return 2
-    packages = ", ".join(f"{n} {version(n)}" for n in ("rarely", "numpy", "numba", "line-solver"))
+    packages = ("rarely", "numpy", "numba", "line-solver", "stormpy")
     print(f"{platform.machine()}, {os.cpu_count()} cores; Python {platform.python_version()}")
-    print(packages)
+    print(", ".join(f"{name} {version(name)}" for name in packages))
     missed = False
-    for measurement in _measurements():
-        print(measurement, flush=True)
-        missed |= not measurement.met
+    for group in chosen:
+        for measurement in _GROUPS[group]():
+            print(measurement, flush=True)
+            missed |= not measurement.met
     return int(missed)
 
 

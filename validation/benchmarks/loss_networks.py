@@ -4,24 +4,16 @@ from collections.abc import Iterator, Sequence
 
 from rarely.analytic.request import Request
 from rarely.models.effort import Effort
-from rarely.models.files import read_model
 from rarely.models.loss_network import LossNetwork
 from rarely.models.progress import silent
 from rarely.models.results import Estimate, Solution
 from rarely.validation.benchmarks.line_peer import best_class_order, peer_solver
-from rarely.validation.benchmarks.measuring import Measurement, best_seconds, peak_bytes
-from rarely.validation.cases import packaged_cases
+from rarely.validation.benchmarks.measuring import Measurement, best_seconds, case, peak_bytes
 from rarely.validation.simulating import simulate_model
 from rarely.validation.solving import solve_model
 
 _TARGET_ERROR = 0.01
 _DIRECT_EVENTS = 2 * 10**7
-
-
-def _case(name: str) -> LossNetwork:
-    network = read_model(packaged_cases()[name].path)
-    assert isinstance(network, LossNetwork)
-    return network
 
 
 def _solve(network: LossNetwork) -> list[Solution]:
@@ -43,7 +35,7 @@ def _seconds_to_target(estimates: Sequence[Estimate]) -> float:
 
 
 def exact_against_peer(name: str) -> Iterator[Measurement]:
-    network = _case(name)
+    network = case(name, LossNetwork)
     order = best_class_order(network)
     peer = peer_solver(network, order)
     ours, theirs = best_seconds(lambda: _solve(network)), best_seconds(peer)
@@ -73,7 +65,7 @@ def fewest_direct_events(network: LossNetwork, blocking: float, rel_error: float
 
 
 def estimates_against_direct() -> Iterator[Measurement]:
-    network = _case("heegaard-1")
+    network = case("heegaard-1", LossNetwork)
     estimates = _simulate(network, "auto")
     seconds = _seconds_to_target(estimates)
     rate = _DIRECT_EVENTS / _simulate(network, "direct", _DIRECT_EVENTS)[0].cpu_seconds
@@ -91,5 +83,5 @@ def estimates_against_direct() -> Iterator[Measurement]:
 
 
 def large_network() -> Iterator[Measurement]:
-    seconds = _seconds_to_target(_simulate(_case("hsu-optical"), "auto"))
+    seconds = _seconds_to_target(_simulate(case("hsu-optical", LossNetwork), "auto"))
     yield Measurement("hsu-optical, all 84 classes to 1%", seconds, "CPU seconds", at_most=60)

@@ -7,6 +7,13 @@ import tracemalloc
 from collections.abc import Callable
 from dataclasses import dataclass
 from math import inf
+from typing import TypeVar
+
+from rarely.models.base import Model
+from rarely.models.files import read_model
+from rarely.validation.cases import packaged_cases
+
+Kind = TypeVar("Kind", bound=Model)
 
 
 @dataclass(frozen=True)
@@ -26,6 +33,12 @@ class Measurement:
         target = f"at least {self.at_least:g}" if self.at_least else f"at most {self.at_most:g}"
         line = f"{'met   ' if self.met else 'MISSED'} {self.what}: {self.value:.3g} {self.unit}"
         return f"{line} (target {target})" + (f"\n       {self.detail}" if self.detail else "")
+
+
+def case(name: str, kind: type[Kind]) -> Kind:
+    model = read_model(packaged_cases()[name].path)
+    assert isinstance(model, kind)
+    return model
 
 
 def best_seconds(work: Callable[[], object], repeats: int = 3) -> float:

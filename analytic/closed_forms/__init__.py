@@ -1,0 +1,1 @@
+"""Formulas for special models, which need no general solver."""

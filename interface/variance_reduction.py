@@ -1,0 +1,21 @@
+"""The classical tools of Heegaard (1998), chapter 2 and example 3.1, for your own responses."""
+
+from rarely.reference.small_tools import (
+    SampleMean,
+    antithetic,
+    common_random_numbers,
+    conditional,
+    control_variates,
+    importance_sampling,
+    plain,
+)
+
+__all__ = [
+    "SampleMean",
+    "antithetic",
+    "common_random_numbers",
+    "conditional",
+    "control_variates",
+    "importance_sampling",
+    "plain",
+]
