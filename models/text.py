@@ -2,11 +2,14 @@
 
 import codecs
 import warnings
+from functools import partial
+from itertools import islice
 from pathlib import Path
 
 from rarely.models.errors import InputError
 
 MAX_FILE_BYTES = 64 * 2**20
+_PIECE = 2**16
 
 # UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
 _MARKS = (
@@ -46,7 +49,9 @@ def read_text(path: Path) -> str:
     """The file's text, without a byte-order mark and with plain line ends."""
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
+            # In pieces, because one large read would reserve the whole limit.
+            pieces = iter(partial(file.read, _PIECE), b"")
+            data = b"".join(islice(pieces, MAX_FILE_BYTES // _PIECE + 1))
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}") from None
     if len(data) > MAX_FILE_BYTES:

@@ -7,6 +7,7 @@ from rarely.models.base import Model
 from rarely.models.compiled import announcing_compilation, cpu_clock, wall_clock
 from rarely.models.effort import Effort
 from rarely.models.errors import InputError, RefusalError
+from rarely.models.markovian import Markovian
 from rarely.models.progress import Progress
 from rarely.models.quantity import Quantity
 from rarely.models.results import Estimate
@@ -59,7 +60,7 @@ def _set_up(
         except RefusalError as refusal:
             refusals.update(dict.fromkeys(taken, f"{method.name} {refusal}"))
             continue
-        if audits:
+        if audits and isinstance(model, Markovian):
             from rarely.validation.audit import Audited  # loads the chain solvers
 
             samplers = [Audited(model, sampler, set_up.carry_on) for sampler in samplers]

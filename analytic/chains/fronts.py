@@ -34,7 +34,8 @@ class Layout:
         self.equation_ends = np.append(0, np.cumsum(pivots * width))
         self.work = np.cumsum(pivots * (border * width.astype(np.float64) + pivots**2.0 / 3))
         self.children: list[int] = []
-        offsets, unmerged, top = [], [], 0
+        unmerged: list[int] = []
+        offsets, top = [], 0
         leftovers = (border * (border + sides)).tolist()
         for front, merged in enumerate(plan.children.tolist()):
             for _ in range(merged):

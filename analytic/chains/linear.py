@@ -63,7 +63,7 @@ class Solver:
             return np.array([to_decimal(number) for number in numbers], dtype=object)
         doubles = np.array([float(number) for number in numbers])
         usable = (_USABLE_RATES[0] < doubles) & (doubles < _USABLE_RATES[1])
-        if any(numbers[k] for k in np.flatnonzero(~usable)):
+        if any(numbers[k] for k in np.flatnonzero(~usable).tolist()):
             raise _OutOfRangeError
         return doubles
 

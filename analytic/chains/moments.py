@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
+from math import prod
 
 import numpy as np
 
@@ -152,11 +153,9 @@ class WeightedPaths:
                 score.mean[born] = own.mean[born] * (copies if restart else 1)
                 score.relative_variance[born] = own.relative_variance[born] / max(copies, 1)
         # Under RESTART the retrials' scores were added up, not averaged.
-        hits_per_weight = np.prod([Decimal(split) for split in splits]) if restart else 1
-        start = self._chain.start
-        return Decimal(own.mean[start]) / Decimal(hits_per_weight), Decimal(
-            own.relative_variance[start]
-        )
+        hits_per_weight = prod(splits) if restart else 1
+        mean, variance = (Decimal(x[self._chain.start]) for x in (own.mean, own.relative_variance))
+        return mean / hits_per_weight, variance
 
     def mean(self, score: Numbers | None = None) -> Decimal:
         """It is finite whatever the variance, and splitting does not change it."""

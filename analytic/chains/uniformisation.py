@@ -50,11 +50,15 @@ def _steps(chain: Chain) -> tuple[_Steps, Decimal]:
     rates = chain.edge_rates(lambda exact: np.array(list(map(to_decimal, exact))))[free]
     totals, states = sums(chain.size, source, rates), np.arange(chain.size)
     pace = Decimal(1) if chain.is_discrete else _SLACK * totals.max()
-    idle = np.where(totals == 0, pace, Decimal(0)) if chain.is_discrete else pace - totals
+    idle = (totals == 0).astype(object) * pace if chain.is_discrete else pace - totals
     weight = np.append(rates, idle) / pace
     return _Steps(
         np.append(source, states), np.append(destination, states), weight, chain.size
     ), pace
+
+
+def _hit_at_once(chain: Chain) -> Numbers:
+    return np.array([Decimal(hit) for hit in chain.target.tolist()])
 
 
 def _by_steps(
@@ -105,8 +109,8 @@ def _power(matrix: Numbers, exponent: int, vector: Numbers, request: Request) ->
 
 
 def _by_squaring(steps: _Steps, chain: Chain, mean: Decimal, request: Request) -> Decimal:
-    identity = np.array([only(chain.size, k) for k in range(chain.size)]) * Decimal(1)
-    hit, pieces = chain.target * Decimal(1), ceil(mean)
+    identity = np.array([only(chain.size, k) for k in range(chain.size)], dtype=object)
+    hit, pieces = _hit_at_once(chain), ceil(mean)
     if chain.is_discrete:
         return Decimal(_power(steps.in_decimals(identity), pieces, hit, request)[chain.start])
     # Each piece is cut off after k steps. That loses less than pieces / k! in all.
@@ -145,8 +149,7 @@ def transient(chain: Chain, time: Fraction, request: Request) -> Decimal:
                 return total
         if stepping <= squaring:
             request.require(0, stepping)
-            hit = chain.target * Decimal(1)
-            return _by_steps(steps.in_decimals, hit, chain, exact_mean, request)
+            return _by_steps(steps.in_decimals, _hit_at_once(chain), chain, exact_mean, request)
         request.require((entries + 4 * size) * size * each.entry_bytes, squaring)
         return _by_squaring(steps, chain, exact_mean, request)
 

@@ -1,7 +1,10 @@
 """Cramér's transform, and the exponential twist of a single server: Heegaard (1998), 3.3.3.
 
-A law of times is a table as in a model file: {"law": "exponential", "rate": 2},
-{"law": "deterministic", "time": 0.75} or {"law": "discrete", "times": [...], "probabilities": [...]}.
+A law of times is one of these tables:
+
+    {"law": "exponential", "rate": 2}
+    {"law": "deterministic", "time": 0.75}
+    {"law": "discrete", "times": [2.1, 0.7], "probabilities": [0.6, 0.4]}
 """
 
 from collections.abc import Callable, Mapping

@@ -31,7 +31,7 @@ def splitting_variance(probabilities: Sequence[Number], replicas: Sequence[int])
 
 
 class RandomWalk(BiasedWalk):
-    """One server and `capacity` places, sampled under a `bias`. The walk starts with one customer."""
+    """One server and `capacity` places, sampled under a `bias`. It starts with one customer."""
 
     if TYPE_CHECKING:
 
@@ -84,7 +84,7 @@ class RandomWalk(BiasedWalk):
             return 2**count * path / self.capacity * modes
 
     def path_ratio(self, end: End, loops: int) -> Real:
-        """The likelihood ratio of a path with this many extra steps each way: eqs. D.18 and D.19."""
+        """The likelihood ratio of a path with `loops` more steps each way: eqs. D.18 and D.19."""
         with self._precision():
             up, down = (p / q for p, q in zip(self._steps(1), self._steps(0), strict=True))
             straight = up ** (self.capacity - 1) if is_full(end) else down

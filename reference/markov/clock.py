@@ -23,7 +23,7 @@ def _rate(process: Process, total: float) -> float:
 
 @inner_kernel
 def _rounded(process: Process, stay: float) -> float:
-    return max(1.0, np.ceil(stay)) if process.is_discrete else stay  # type: ignore[no-any-return]
+    return max(1.0, np.ceil(stay)) if process.is_discrete else stay
 
 
 @inner_kernel

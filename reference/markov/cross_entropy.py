@@ -120,8 +120,7 @@ def _refit(factors: Floats, row: Integers, shape: Floats, taken: Floats, squares
     """The shares taken, drawn towards the last rule's where they rest on few visits."""
 
     def by_row(values: Floats) -> Floats:
-        totals: Floats = np.bincount(row, values)[row]
-        return totals
+        return np.bincount(row, values)[row].astype(np.float64)
 
     with np.errstate(all="ignore"):
         visits = by_row(taken) ** 2 / by_row(squares)

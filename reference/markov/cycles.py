@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import exp, inf, sqrt
+from operator import add
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -142,7 +143,7 @@ class Cycles(Sampler[Tally]):
         return self._draw(rng, samples, self.most_steps)
 
     def merge(self, earlier: Tally, later: Tally) -> Tally:
-        return Tally(*(a + b for a, b in zip(earlier, later, strict=True)))  # type: ignore[arg-type, operator]
+        return Tally(*map(add, earlier, later))
 
     def drawn_before_giving_up(self, tally: Tally) -> int | None:
         return tally.moments.count if tally.cut_off else None

@@ -4,6 +4,8 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from rarely.models.errors import RefusalError
 from rarely.models.markovian import Markovian
 from rarely.models.quantity import Quantity
@@ -48,7 +50,7 @@ def _biased(problem: Problem, bias: float | str, **flags: Any) -> Rule:
     """Heegaard (1998), eq. 3.18."""
     if isinstance(bias, str):
         return Rule(rules.DRIFT_REVERSAL, problem.drift, **flags)
-    return Rule(factors=bias**problem.arrivals, **flags)
+    return Rule(factors=np.power(bias, problem.arrivals, dtype=np.float64), **flags)
 
 
 @_method

@@ -3,7 +3,7 @@
 import os
 import platform
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from importlib.metadata import version
 from importlib.util import find_spec
 
@@ -31,7 +31,7 @@ def _chains() -> Iterator[Measurement]:
     yield from markov.estimates()
 
 
-_GROUPS = {
+_GROUPS: dict[str, Callable[[], Iterator[Measurement]]] = {
     "start-up": _start_up,
     "loss-networks": _loss_networks,
     "chains": _chains,

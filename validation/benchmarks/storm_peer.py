@@ -35,8 +35,11 @@ def peer_steps(network: QueueNetwork) -> tuple[Callable[[], object], Callable[[]
     properties = stormpy.parse_properties(f"P=? [F a+b={network.level}]", program)
     model = stormpy.build_model(program, properties)
     environment = stormpy.Environment()
-    environment.solver().force_soundness = True
-    environment.solver().native().precision = stormpy.Rational(1e-12)
+    solver = environment.solver()
+    solver.force_soundness = True
+    # The default solver, the topological one, stops at 1e-6 whatever precision is set.
+    solver.set_linear_equation_solver_type(type(solver.get_linear_equation_solver_type()).NATIVE)
+    solver.native().precision = stormpy.Rational(1e-12)
 
     def check() -> float:
         result = stormpy.model_checking(model, properties[0], environment=environment)
