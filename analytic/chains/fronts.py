@@ -12,7 +12,7 @@ from scipy import sparse
 
 from rarely.analytic.chains.dissection import Plan
 from rarely.analytic.chains.system import EXIT, GAINS, SURPLUS, DivergenceError, System
-from rarely.models.compiled import Floats, Integers, kernel
+from rarely.models.compiled import Floats, Integers, inner_kernel, kernel, loop_kernel
 from rarely.models.progress import Progress
 
 _PANEL = 48
@@ -25,6 +25,20 @@ class Rows(NamedTuple):
     weights: Floats
 
 
+@kernel
+def _stack_up(merges: Integers, leftovers: Integers) -> tuple[Integers, Integers]:
+    """The fronts in the order in which they are merged, and where each one's leftover lies."""
+    children, offsets, unmerged, top = [0][:0], np.empty_like(merges), [0][:0], 0
+    for front in range(len(merges)):
+        for _ in range(merges[front]):
+            children.append(unmerged.pop())
+            top -= leftovers[children[-1]]
+        offsets[front] = top
+        unmerged.append(front)
+        top += leftovers[front]
+    return np.array(children), offsets
+
+
 class Layout:
     """Where each front's results go, and what that costs."""
 
@@ -33,29 +47,19 @@ class Layout:
         width = pivots + border + sides
         self.equation_ends = np.append(0, np.cumsum(pivots * width))
         self.work = np.cumsum(pivots * (border * width.astype(np.float64) + pivots**2.0 / 3))
-        self.children: list[int] = []
-        unmerged: list[int] = []
-        offsets, top = [], 0
-        leftovers = (border * (border + sides)).tolist()
-        for front, merged in enumerate(plan.children.tolist()):
-            for _ in range(merged):
-                self.children.append(unmerged.pop())
-                top -= leftovers[self.children[-1]]
-            offsets.append(top)
-            unmerged.append(front)
-            top += leftovers[front]
-        self.offsets = np.array(offsets)
+        leftovers = border * (border + sides)
+        self.children, self.offsets = _stack_up(plan.children, leftovers)
         self.stack_size = int((self.offsets + leftovers).max())
         self.entries = int(self.equation_ends[-1]) + self.stack_size + 2 * int(width.max()) ** 2
 
 
-@kernel
+@inner_kernel
 def _add_multiple(target: Floats, factor: float, source: Floats) -> None:
     for j in range(len(target)):
         target[j] += factor * source[j]
 
 
-@kernel
+@loop_kernel
 def _reduce_panel(front: Floats, low: int, high: int) -> bool:
     """Write the states from `low` to `high` in terms of later ones. False if that diverges."""
     size = len(front)
@@ -78,38 +82,48 @@ def _reduce_panel(front: Floats, low: int, high: int) -> bool:
 
 
 @kernel
+def _packed(block: Floats) -> Floats:
+    """A contiguous copy, faster than numba's own."""
+    copy = np.empty(block.shape)
+    _store(block, copy.ravel())
+    return copy
+
+
+@kernel
 def _reduce_front(front: Floats, pivots: int) -> bool:
     for low in range(0, pivots, _PANEL):
         high = min(low + _PANEL, pivots)
         if not _reduce_panel(front, low, high):
             return False
-        detours = np.dot(front[high:, low:high].copy(), front[low:high, high:].copy())
+        detours = np.dot(_packed(front[high:, low:high]), _packed(front[low:high, high:]))
         for i in range(len(detours)):
             _add_multiple(front[high + i, high:], 1.0, detours[i])
     return True
 
 
-@kernel
+@inner_kernel
 def _add_entries(line: Floats, rows: Rows, place: int, least: int, local: Integers) -> None:
     for k in range(rows.pointers[place], rows.pointers[place + 1]):
         if rows.places[k] >= least:
             line[local[rows.places[k]]] += rows.weights[k]
 
 
-@kernel
+@loop_kernel
 def _merge(front: Floats, places: Integers, leftover: Floats) -> None:
     size, width = len(front), len(places) + front.shape[1] - len(front)
     for i in range(len(places)):
-        for j in range(width):
-            column = places[j] if j < len(places) else size + j - len(places)
-            front[places[i], column] += leftover[i * width + j]
+        line, added = front[places[i]], leftover[i * width :]
+        for j in range(len(places)):
+            line[places[j]] += added[j]
+        _add_multiple(line[size:], 1.0, added[len(places) :])
 
 
-@kernel
+@loop_kernel
 def _store(block: Floats, flat: Floats) -> None:
     for i in range(block.shape[0]):
-        for j in range(block.shape[1]):
-            flat[i * block.shape[1] + j] = block[i, j]
+        line, stored = block[i], flat[i * block.shape[1] :]
+        for j in range(len(line)):
+            stored[j] = line[j]
 
 
 @kernel
@@ -147,7 +161,7 @@ def _reduce(
     return True
 
 
-@kernel
+@loop_kernel
 def _substitute(plan: Plan, equation_ends: Integers, equations: Floats, x: Floats) -> None:
     """`x` has a row for each gain."""
     for f in range(len(plan.children) - 1, -1, -1):
@@ -158,8 +172,10 @@ def _substitute(plan: Plan, equation_ends: Integers, equations: Floats, x: Float
             row = equations[equation_ends[f] + k * (size + GAINS + len(x)) :]
             for gain in range(len(x)):
                 value = row[size + GAINS + gain]
-                for j in range(k + 1, size):
-                    value += row[j] * x[gain, first + j if j < pivots else border[j - pivots]]
+                for j in range(len(border)):
+                    value += row[pivots + j] * x[gain, border[j]]
+                for j in range(k + 1, pivots):
+                    value += row[j] * x[gain, first + j]
                 x[gain, first + k] = value
 
 
@@ -172,7 +188,7 @@ def solve_in_doubles(system: System, plan: Plan, layout: Layout, progress: Progr
         for each in (by_row, by_row.tocsc())
     )
     sides = np.ascontiguousarray(system.sides[plan.order])
-    places = (np.array(layout.children, dtype=np.int64), layout.offsets, layout.equation_ends)
+    places = (layout.children, layout.offsets, layout.equation_ends)
     stack, equations = np.empty(layout.stack_size), np.empty(layout.equation_ends[-1])
     batches = np.flatnonzero(np.diff(layout.work // _OPERATIONS_BETWEEN_REPORTS, prepend=-1))
     for low, high in zip(batches.tolist(), [*batches[1:].tolist(), len(layout.work)], strict=True):

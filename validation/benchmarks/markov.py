@@ -53,7 +53,10 @@ def _solve(model: Model) -> float:
 def exact_against_storm(name: str) -> Iterator[Measurement]:
     network = case(name, QueueNetwork)
     build, check = peer_steps(network)
-    ours, building, checking = map(best_seconds, (lambda: _solve(network), build, check))
+    # In turns, so that a slow spell of the machine falls on both.
+    works = (lambda: _solve(network), build, check)
+    rounds = [[best_seconds(work, 1) for work in works] for _ in range(7)]
+    ours, building, checking = map(min, zip(*rounds, strict=True))
     yield Measurement(
         f"{name}, exact, against Storm's sound mode",
         (building + checking) / ours,
