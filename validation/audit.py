@@ -10,13 +10,14 @@ import numpy as np
 
 from rarely.analytic.request import Request
 from rarely.models.compiled import off_the_clock
-from rarely.models.decimals import scientific, wide_context
+from rarely.models.decimals import wide_context
 from rarely.models.errors import RefusalError
 from rarely.models.markovian import Markovian
 from rarely.reference.markov.cycles import Cycles, Tally
 from rarely.reference.markov.reversal import ReversedCycles
 from rarely.reference.sampler import Reading, Sampler
 from rarely.validation.rule_analysis import analyse, chain_for
+from rarely.validation.verdicts import roughly
 
 _MEMORY, _OPERATIONS = 2**28, 2 * 10**9
 """A few seconds at the most."""
@@ -84,7 +85,7 @@ class Audited(Sampler[Tally]):
         why = (
             "the exact variance of this rule is infinite, so no error bar holds"
             if variance.is_infinite()
-            else f"by the exact variance, the true standard error is {scientific(factor, 2)} times "
+            else f"by the exact variance, the true standard error is {roughly(factor)} times "
             "the one shown: the paths that matter most have not been seen"
         )
         if factor <= _WITHIN_REACH:

@@ -34,7 +34,7 @@ class Judgement:
     reason: str
 
 
-def _roughly(size: Decimal) -> str:
+def roughly(size: Decimal) -> str:
     return format(size, ".1f" if size < 10 else ",.0f" if size < 10**6 else ".0e")
 
 
@@ -66,7 +66,7 @@ def judge(figure: Figure, reference: Figure) -> Judgement:
                 return Judgement("pass", None, "equal")
             return Judgement("fail", None, f"wrong: too {side}, and claims no error")
         distance = float(gap / error)
-        words = f"{_roughly(abs(gap) / error)} standard errors {side}"
+        words = f"{roughly(abs(gap) / error)} standard errors {side}"
         if unexplained > LIMIT * error and _log_odds_distance(figure, reference) > LIMIT:
             return Judgement("fail", distance, f"wrong: {words}")
         if error > WIDEST_USEFUL * reference.value:
@@ -80,7 +80,7 @@ def describe_gap(value: Decimal, reference: Decimal) -> Judgement:
         if not value or not reference:
             gap = "equal" if value == reference else "high" if value else "low"
         elif not Decimal("0.5") <= (ratio := value / reference) <= 2:
-            gap = f"{_roughly(max(ratio, 1 / ratio))} times too {'high' if ratio > 1 else 'low'}"
+            gap = f"{roughly(max(ratio, 1 / ratio))} times too {'high' if ratio > 1 else 'low'}"
         else:
             gap = f"{abs(ratio - 1):.2%} {'high' if ratio > 1 else 'low'}"
     return Judgement(None, None, f"approximation: {gap}")

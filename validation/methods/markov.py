@@ -6,12 +6,13 @@ from functools import partial
 
 from rarely.analytic.request import CHAIN_DIGITS
 from rarely.models.errors import InputError
-from rarely.models.fields import positive, whole_number
+from rarely.models.fields import non_negative, whole_number
 from rarely.models.markovian import FORMS
 from rarely.validation.methods.method import Assumption, Method, Option, one_of
 
 _MOST_BIAS = 10**50
 _MOST_SPLITS = 10**9
+_FORBIDS = "otherwise some path to the target could never be sampled"
 
 
 def _flag(value: object) -> bool:
@@ -22,14 +23,14 @@ def _flag(value: object) -> bool:
 def _bias(value: object) -> object:
     if value == "drift":
         return value
-    if not 1 / _MOST_BIAS <= (factor := positive(value)) <= _MOST_BIAS:
-        raise InputError("must be between 1e-50 and 1e50, or drift")
+    if not 1 / _MOST_BIAS <= (factor := non_negative(value)) <= _MOST_BIAS:
+        raise InputError(f"must be between 1e-50 and 1e50, or drift; {_FORBIDS}")
     return float(factor)
 
 
 def _share(value: object) -> float:
-    if not 1e-15 <= (share := float(positive(value))) < 1:
-        raise InputError(f"must be between 0 and 1, got {value}")
+    if not 1e-15 <= (share := float(non_negative(value))) < 1:
+        raise InputError(f"must be above 0 and below 1, got {value}; {_FORBIDS}")
     return share
 
 
