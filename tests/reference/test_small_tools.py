@@ -54,6 +54,18 @@ def test_importance_sampling_of_an_exponential_tail():
     assert result.mean_likelihood_ratio == pytest.approx(1, rel=Z * sqrt(10 / N))
 
 
+@pytest.mark.parametrize(
+    "proposal", [stats.poisson(30), stats.binom(60, 0.5), stats.randint(0, 61)]
+)
+def test_heegaards_example_3_1(proposal):
+    law, beyond = stats.poisson(10), np.arange(31, 61)
+    variance = (law.pmf(beyond) ** 2 / proposal.pmf(beyond)).sum() - 7.9837947e-8**2
+    result = tools.importance_sampling(lambda s: s > 30, law, proposal, N, seed=1)
+    assert result.trusted
+    assert abs(result.value - 7.9837947e-8) <= Z * sqrt(variance / N)
+    assert result.std_error == pytest.approx(sqrt(variance / N), rel=0.05)
+
+
 def test_an_infinite_variance_is_distrusted_and_a_missing_tail_refused():
     law, beyond = stats.expon(), lambda x: x > 1
     assert not tools.importance_sampling(beyond, law, stats.expon(scale=0.2), N, seed=1).trusted

@@ -32,10 +32,16 @@ def repairable(parts, cut_sets, crews=None):
     return RepairableSystem(components=components, cut_sets=cut_sets, crews=crews)
 
 
+def is_finite(model):
+    return all(node.capacity for node in getattr(model, "nodes", ()))
+
+
 def asked_of(model, measures):
     """Those of the measures that the model has, spelt out. A transient's horizon is 3."""
     found = []
     for measure in measures:
+        if measure in ("mean-number", "full", "loss") and not is_finite(model):
+            continue
         try:
             found += map(str, model.quantities(measure + ":3" * (measure == "transient")))
         except InputError:

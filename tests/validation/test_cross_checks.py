@@ -1,7 +1,7 @@
-"""Every method in the table, held against the balance equations.
+"""Every method for loss networks, held against the balance equations.
 
 These tests read the table, so a new method is checked as soon as it is listed. One that no model
-here can reach fails `test_every_method_has_a_cross_check`.
+here or in `test_markov_cross_checks.py` can reach fails `test_every_method_has_a_cross_check`.
 """
 
 import pytest
@@ -11,6 +11,7 @@ from rarely import simulate, solve
 from rarely.validation.methods import METHODS
 from support.chain import chain_values
 from support.checks import assert_calibrated, assert_close, assert_estimates
+from support.markov_models import FIXED
 from support.networks import TANGLED, calls, erlang, network, networks
 
 MULTIRATE_LINK = network({"a": 9}, calls("a", 1.5), calls("a", 0.7, demand=3, service_rate=2))
@@ -18,7 +19,7 @@ FIXED_MODELS = [TANGLED, MULTIRATE_LINK, erlang(2, 5)]
 
 
 def of_role(role):
-    methods = [method for method in METHODS if method.role == role]
+    methods = [m for m in METHODS if m.role == role and "loss-network" in m.kinds]
     return pytest.mark.parametrize("method", methods, ids=lambda method: method.name)
 
 
@@ -36,7 +37,9 @@ def check_solver(method, model):
 @pytest.mark.parametrize("method", METHODS, ids=lambda method: method.name)
 def test_every_method_has_a_cross_check(method):
     assert method.role in ("exact", "estimate", "approximation")
-    assert reachable(method)
+    for kind in method.kinds:
+        models = [model for model in FIXED_MODELS + FIXED if model.kind == kind]
+        assert any(not method.obstacle(model) for model in models), kind
 
 
 @of_role("exact")
