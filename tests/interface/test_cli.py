@@ -34,6 +34,15 @@ def run_json(*arguments):
             "quantity method value std_error interval samples cpu_seconds trusted warnings",
         ),
         ("compare heegaard-2.1 --samples 1e4 --seed 0", "quantity method value verdict efficiency"),
+        (
+            "variance heegaard-model-1 --method bias --seed 0",
+            "quantity method value relative_variance samples_needed stable_region",
+        ),
+        (
+            "simulate tandem-30 --method sois1 --seed 0",
+            "quantity mean_likelihood_ratio effective_samples tail_index exact_relative_variance",
+        ),
+        ("compare heegaard-parallel --samples 1e4 --seed 0", "quantity method value verdict"),
         ("cases", "name kind summary source published"),
         ("methods", "name kinds quantities options source"),
     ],
@@ -52,6 +61,8 @@ def test_json_has_the_promised_keys_and_tables_have_every_result(arguments, keys
 def test_infinity_is_a_string():
     answer = run_json("simulate", "heegaard-1", "--max-seconds", "1e-12")
     assert answer["results"][0]["std_error"] == "inf"
+    answer = run_json("variance", "heegaard-model-1", "--method", "bias", "--set", "bias=20")
+    assert answer["results"][0]["relative_variance"] == "inf"
 
 
 def test_options_reach_the_method():

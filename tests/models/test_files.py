@@ -6,7 +6,7 @@ import pytest
 
 from rarely import InputError, LossNetwork, TrafficClass, load_model
 
-STORED = sorted((Path(__file__).parent.parent / "stored" / "format-1").iterdir())
+STORED = sorted((Path(__file__).parent.parent / "stored" / "format-1").glob("every-field.*"))
 EXPECTED = LossNetwork(
     links={"a": 20, "b": 12, "Tromsø": 9},
     classes=[

@@ -10,6 +10,7 @@ import pytest
 from rarely import InputError, simulate
 from rarely.validation.methods import METHODS
 from support.checks import assert_close
+from support.markov_models import PLANT, TANDEM
 from support.networks import TANGLED
 
 SIMULATORS = [method.name for method in METHODS if method.role == "estimate"]
@@ -94,18 +95,27 @@ def test_a_second_ctrl_c_is_not_held_back():
         simulate(TANGLED, progress=insist)
 
 
-@each_simulator
-def test_interpreted_kernels_draw_the_same_path(method, tmp_path):
+@pytest.mark.parametrize(
+    ("method", "model", "samples"),
+    [
+        ("direct", TANGLED, 26000),
+        ("inverse-convolution", TANGLED, 26000),
+        ("failure-distance", PLANT, 500),
+        ("time-reversal", TANDEM, 500),
+    ],
+    ids=lambda value: getattr(value, "kind", None),
+)
+def test_interpreted_kernels_draw_the_same_path(method, model, samples, tmp_path):
     path = tmp_path / "model.json"
-    path.write_text(TANGLED.to_json())
-    command = ["simulate", str(path), "--method", method, "--samples=26000", "--seed=3", "--json"]
+    path.write_text(model.to_json())
+    command = ["simulate", str(path), f"--method={method}", f"--samples={samples}", "--seed=3"]
     interpreted = subprocess.run(
-        [sys.executable, "-m", "rarely", *command],
+        [sys.executable, "-m", "rarely", *command, "--json"],
         env=os.environ | {"NUMBA_DISABLE_JIT": "1"},
         capture_output=True,
         check=True,
     )
-    compiled = simulate(TANGLED, method=method, samples=26000, seed=3)
+    compiled = simulate(model, method=method, samples=samples, seed=3)
     for slow, fast in zip(json.loads(interpreted.stdout)["results"], compiled, strict=True):
         assert fast.value > 0
         assert_close(slow["value"], fast.value)

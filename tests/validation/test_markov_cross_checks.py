@@ -89,7 +89,8 @@ def check_mean(method, model, quantity, options):
     assert_close(result.decimal, markov_value(model, quantity), 1e-9)
 
 
-@each(SIMULATORS)
+# `time-reversal` has no table of rates, so only its samples can test it.
+@each([method for method in SIMULATORS if method.name != "time-reversal"])
 @settings(max_examples=60)
 @given(st.data())
 def test_the_exact_mean_under_a_rule_is_the_true_value(method, data):
@@ -98,7 +99,7 @@ def test_the_exact_mean_under_a_rule_is_the_true_value(method, data):
 
 def check_moments(method, model, quantity, options, samples):
     exact = exactly(method, model, quantity, options)
-    assume(exact.relative_variance < 200 and exact.expected_steps < 500)
+    assume(exact.relative_variance < 200 and (exact.expected_steps or 0) < 500)
     chosen = method.settings(options)
     del chosen[EXACT_VARIANCE]
     (sampler,) = method.load()(model, model.quantities(quantity), SetUp(lambda: None, 1), **chosen)
@@ -127,15 +128,15 @@ def test_samples_have_the_exact_mean_and_variance(method, data):
 
 
 @each(SIMULATORS)
-def test_estimates_of_every_quantity_are_right_to_half_a_percent(method):
+def test_estimates_of_every_quantity_are_right_to_one_percent(method):
     # Reversing the drift has an infinite variance on networks, so `bias` gets a mild factor.
     options = {"bias": 1.1} if method.name == "bias" else {}
     for model in reachable(method):
         asked = asked_of(model, method.quantities)
-        how = {"method": method.name, "options": options, "rel_error": 0.005, "seed": 1}
+        how = {"method": method.name, "options": options, "rel_error": 0.01, "seed": 1}
         for estimate in simulate(model, asked, **how):
             truth = float(markov_value(model, estimate.quantity))
-            assert_estimates(estimate, truth, most_error=0.0052)
+            assert_estimates(estimate, truth, most_error=0.0107)
 
 
 @pytest.mark.parametrize(

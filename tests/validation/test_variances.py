@@ -73,7 +73,8 @@ def test_failure_biasing(method, model, share):
     check(model, rule, method, p=share)
 
 
-def test_failure_distance_favours_the_nearest_cut_set():
+@given(SHARES)
+def test_failure_distance_favours_the_nearest_cut_set(nearest):
     model = repairable({"a": (2, "1e-3", 1), "b": (3, "1e-3", 1)}, [{"a": 2}, {"b": 3}])
 
     def distance(state):
@@ -81,13 +82,13 @@ def test_failure_distance_favours_the_nearest_cut_set():
 
     def rule(events):
         ahead = [distance(to) for _, to, up in events if up]
-        focus = {min(ahead): Fraction(7, 10), max(ahead): Fraction(3, 10)}
+        focus = {min(ahead): nearest, max(ahead): 1 - nearest}
         shares = {
             far: share / sum(focus.values()) / ahead.count(far) for far, share in focus.items()
         }
         return [shares[distance(to)] if up else rate / sums(events)[1] for rate, to, up in events]
 
-    check(model, rule, "failure-distance", focus=0.7)
+    check(model, rule, "failure-distance", focus=nearest)
 
 
 @pytest.mark.parametrize(
