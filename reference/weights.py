@@ -21,6 +21,7 @@ MIN_CARRIERS = 20
 """Samples that must effectively carry the variance."""
 
 _TAIL_SIZE = 200
+_TIE_DIGITS = 7
 _NEGLIGIBLE = -1e300
 """The log scale of a column of zeros."""
 
@@ -38,7 +39,7 @@ class Moments:
     cross: float
     """The sum of products of the deviations of RARE and COMMON."""
     largest: Floats
-    """The largest log scores, falling."""
+    """The largest distinct log scores, falling, over how often each was seen."""
 
     @classmethod
     def of(cls, logs: Floats) -> Self:
@@ -52,7 +53,8 @@ class Moments:
             central = np.array([p.sum(axis=1) for p in (squares, squares * deviations, squares**2)])
         scores = logs[RARE][logs[RARE] > -inf]
         cross = float((deviations[RARE] * deviations[COMMON]).sum())
-        return cls(logs.shape[1], len(scores), log_scale, mean, central, cross, _top(scores))
+        largest = _top(scores.round(_TIE_DIGITS), np.ones(len(scores)))
+        return cls(logs.shape[1], len(scores), log_scale, mean, central, cross, largest)
 
     def _about(self, log_scale: Floats, mean: Floats) -> tuple[Floats, float]:
         """The sums in another unit, and about another centre."""
@@ -74,7 +76,7 @@ class Moments:
             np.sum([p.count * p.mean * np.exp(p.log_scale - log_scale) for p in parts], 0) / count
         )
         (first, first_cross), (second, second_cross) = (p._about(log_scale, mean) for p in parts)
-        largest = _top(np.append(self.largest, other.largest))
+        largest = _top(*np.hstack([self.largest, other.largest]))
         sums = (first + second, first_cross + second_cross)
         return type(self)(count, self.hits + other.hits, log_scale, mean, *sums, largest)
 
@@ -102,19 +104,19 @@ class Moments:
     def tail_index(self) -> float:
         """a in P(score > x) ~ x**-a, from the slope of the largest scores against their ranks.
 
-        The variance is finite only above 2. Scores often take few values, which upsets this
-        estimate less than Hill's.
+        The variance is finite only above 2. Scores often take few values, which upsets Hill's
+        estimate. Here equal ones share the rank of the last of them.
         """
-        tail = self.largest[: self.hits // 5]
-        if len(tail) < 2:
+        scores, counts = self.largest
+        at_least = np.cumsum(counts)
+        in_tail = np.clip(min(_TAIL_SIZE, self.hits // 5) - (at_least - counts), 0, counts)
+        if np.count_nonzero(in_tail) < 2:
             return inf
-        ranks = -np.log(np.arange(len(tail)) + 0.5)
-        ranks -= ranks.mean()
-        slope = float(ranks @ (tail - tail[0]) / (ranks @ ranks))
-        return 1 / slope if slope > 1e-9 else inf
+        ranks = -np.log(at_least - 0.5)
+        ranks -= np.average(ranks, weights=in_tail)
+        return float(in_tail @ ranks**2 / (in_tail @ (ranks * (scores - scores[0]))))
 
 
-def _top(scores: Floats) -> Floats:
-    if len(scores) > _TAIL_SIZE:
-        scores = np.partition(scores, -_TAIL_SIZE)[-_TAIL_SIZE:]
-    return np.sort(scores)[::-1]
+def _top(scores: Floats, counts: Floats) -> Floats:
+    distinct, place = np.unique(scores, return_inverse=True)
+    return np.array([distinct, np.bincount(place, counts)])[:, ::-1][:, :_TAIL_SIZE].copy()

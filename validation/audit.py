@@ -71,9 +71,9 @@ class Audited(Sampler[Tally]):
         return self._sampler.drawn_before_giving_up(tally)
 
     def read(self, tally: Tally) -> Sequence[Reading]:
-        (reading,) = self._sampler.read(tally)
         if (variance := self._variance) is None:
-            return [reading]
+            return self._sampler.read(tally)
+        (reading,) = replace(self._sampler, has_finite_variance=variance.is_finite()).read(tally)
         exact = {"exact_relative_variance": float(variance)}
         reading = replace(reading, diagnostics={**reading.diagnostics, **exact})
         if reading.relative_error == inf:

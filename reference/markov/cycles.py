@@ -63,6 +63,8 @@ class Cycles(Sampler[Tally]):
     is_fitted: bool = False
     """A fitted rule avoids worthless paths on purpose, so its likelihood ratios may look short."""
     has_zero_variance: bool = False
+    has_finite_variance: bool = False
+    """If that is known, the tail index is not asked about it."""
     hopeless: bool = False
     cycles_per_sample: int = 1
     family: Family | None = None
@@ -201,10 +203,10 @@ class Cycles(Sampler[Tally]):
                 f"about {carriers:.0f} of the samples carry the variance, and {MIN_CARRIERS} are "
                 f"needed: the scores are heavy-tailed (tail index {moments.tail_index:.1f})"
             )
-        elif moments.tail_index < _LEAST_TAIL_INDEX:
+        elif moments.tail_index < _LEAST_TAIL_INDEX and not self.has_finite_variance:
             faults.append(
                 f"the largest scores have a tail index of {moments.tail_index:.1f}, and below 2 "
-                "the variance is infinite"
+                "the variance may be infinite"
             )
         if not (self.is_plain or self.is_fitted):
             accounted = exp(min(moments.log_mean(ACCOUNTED), 1))

@@ -13,7 +13,7 @@ from support.checks import assert_close
 from support.markov_models import PLANT, TANDEM
 from support.networks import TANGLED
 
-SIMULATORS = [method.name for method in METHODS if method.role == "estimate"]
+SIMULATORS = [m.name for m in METHODS if m.role == "estimate" and not m.obstacle(TANGLED)]
 each_simulator = pytest.mark.parametrize("method", SIMULATORS)
 
 
@@ -135,7 +135,8 @@ def test_interpreted_kernels_draw_the_same_path(method, model, samples, tmp_path
         ({"method": "drect"}, "did you mean 'direct'"),
         ({"method": "elimination"}, "a method of `solve`"),
         ({"method": "direct", "options": {"allocation": "equal"}}, "unknown option 'allocation'"),
-        ({"options": {"allocation": "random"}}, "option allocation: unknown value"),
+        ({"method": "inverse-convolution", "options": {"allocation": "any"}}, "unknown value"),
+        ({"options": {"allocation": "equal"}}, "choose its method with --method inverse-conv"),
     ],
 )
 def test_bad_arguments(arguments, message):

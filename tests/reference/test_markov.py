@@ -130,7 +130,12 @@ def test_what_the_structure_settles_is_not_sampled():
     [
         (PLANT, None, {"options": {"p": 0.3}}, "choose its method with --method simple-failure"),
         (PLANT, None, {"method": "bias", "options": {"bias": 0}}, "could never be sampled"),
-        (RELIABLE, None, {"method": "restart"}, "too rare for splitting alone"),
+        (
+            chain([("ab", 1), ("at", "1e-12")]),
+            None,
+            {"method": "restart"},
+            "too rare for splitting alone",
+        ),
         (tandem(0.1, [1] * 5, 100), None, {"method": "zero-variance"}, "past its limit"),
         (chain([("ab", 1), ("at", 1)]), "stationary", {}, "one closed class"),
         (chain([("ab", 1), ("at", "1e-200")]), None, {}, "within a factor of 1e140"),

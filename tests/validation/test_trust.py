@@ -51,6 +51,12 @@ def test_the_diagnostics_of_a_good_rule_have_their_exact_values():
     assert estimate.tail_index > 2
 
 
+def test_a_finite_exact_variance_overrules_the_tail_index():
+    """Under a weak bias the scores are bounded, but the largest are far apart."""
+    assert model_one(1000, bias=4).trusted
+    assert not model_one(1000, bias=4, **{"exact-variance": False}).trusted
+
+
 def test_a_rule_so_strong_that_all_paths_agree_is_caught_by_its_likelihood_ratios():
     estimate = model_one(1000, bias=10**6, **{"exact-variance": False})
     assert not estimate.trusted
@@ -59,4 +65,5 @@ def test_a_rule_so_strong_that_all_paths_agree_is_caught_by_its_likelihood_ratio
 
 @pytest.mark.campaign
 def test_the_rates_of_wrong_verdicts_over_the_grid():
-    assert [str(rate) for rate in trust_rates((1000, 30_000), seeds=10) if not rate.met] == []
+    rates = trust_rates((1000, 10_000, 100_000), seeds=10)
+    assert [str(rate) for rate in rates if not rate.met] == []
