@@ -20,7 +20,7 @@ MAX_THRESHOLDS = 10_000
 _SPACING = 2.0
 _ARRIVALS = 400
 """Pilot paths that are brought to each level."""
-_STEPS_PER_LEVEL = 3 * 10**7
+_STEPS_PER_LEVEL, _MOST_TRIES = 3 * 10**7, 2 * 10**6
 
 
 @kernel
@@ -31,7 +31,7 @@ def _next_level(
     arrived = np.empty((_ARRIVALS, starts.shape[1]), np.int64)
     work, record = workspace(process, goal), np.zeros(4)
     count = tried = 0
-    while count < _ARRIVALS:
+    while count < _ARRIVALS and tried < _MOST_TRIES:
         state = arrived[count]
         copy_state(starts[tried % len(starts)], state)
         band = (far, FAR)

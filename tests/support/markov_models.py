@@ -37,13 +37,13 @@ def is_finite(model):
 
 
 def asked_of(model, measures):
-    """Those of the measures that the model has, spelt out. A transient's horizon is 3."""
+    """Those of the measures that the model has, spelt out. A transient's horizon is 12."""
     found = []
     for measure in measures:
         if measure in ("mean-number", "full", "loss") and not is_finite(model):
             continue
         try:
-            found += map(str, model.quantities(measure + ":3" * (measure == "transient")))
+            found += map(str, model.quantities(measure + ":12" * (measure == "transient")))
         except InputError:
             continue
     return found

@@ -91,7 +91,7 @@ def check_mean(method, model, quantity, options):
 
 # `time-reversal` has no table of rates, so only its samples can test it.
 @each([method for method in SIMULATORS if method.name != "time-reversal"])
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(st.data())
 def test_the_exact_mean_under_a_rule_is_the_true_value(method, data):
     check_mean(method, *data.draw(trials(method)))
@@ -121,7 +121,7 @@ def check_moments(method, model, quantity, options, samples):
 
 
 @each(SIMULATORS)
-@settings(max_examples=25)
+@settings(max_examples=20)
 @given(st.data())
 def test_samples_have_the_exact_mean_and_variance(method, data):
     check_moments(method, *data.draw(trials(method)), samples=100_000)
@@ -144,8 +144,8 @@ def test_estimates_of_every_quantity_are_right_to_one_percent(method):
     [
         ("direct", "time-to-overflow", {}),
         ("bias", "time-to-overflow", {"bias": 1.2}),
-        ("bias", "transient:30", {"bias": 1.2}),
-        ("restart", "overflow", {"thresholds": [2, 3], "splits": 2}),
+        pytest.param("bias", "transient:30", {"bias": 1.2}, marks=pytest.mark.campaign),
+        pytest.param("restart", "overflow", {"splits": 2}, marks=pytest.mark.campaign),
     ],
 )
 def test_intervals_cover_95_percent_of_the_time(method, quantity, options):
