@@ -3,9 +3,11 @@
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from decimal import Context, Decimal
+from typing import Self
 
 from rarely.models.decimals import scientific, wide_context
 from rarely.models.errors import RefusalError
+from rarely.models.fields import byte_count, checked, whole_number
 from rarely.models.progress import Progress, silent
 
 DOUBLE_DIGITS = 13
@@ -16,6 +18,7 @@ GUARD_DIGITS = 15
 MAX_DIGITS = 1000
 DEFAULT_MEMORY = 2 * 2**30
 DEFAULT_OPERATIONS = 10**11
+_MAX_LIMIT = 10**30
 
 
 def _size(count: float) -> str:
@@ -37,6 +40,24 @@ class Request:
     progress: Progress = silent
     repeats: int = 1
     """How many problems of this size share the limit on operations."""
+
+    @classmethod
+    def read(
+        cls,
+        digits: int | None,
+        max_memory: int | str,
+        max_operations: float,
+        progress: Progress | None,
+    ) -> Self:
+        """Check a user's arguments, and fill in those left out."""
+        wanted = DOUBLE_DIGITS if digits is None else digits
+        return cls(
+            digits=checked("digits", whole_number, wanted, 1, MAX_DIGITS),
+            digits_are_chosen=digits is not None,
+            max_memory=checked("max-memory", byte_count, max_memory),
+            max_operations=checked("max-operations", whole_number, max_operations, 1, _MAX_LIMIT),
+            progress=progress or silent,
+        )
 
     def context(self) -> AbstractContextManager[Context]:
         return wide_context(max(self.digits, DOUBLE_DIGITS) + GUARD_DIGITS)

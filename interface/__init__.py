@@ -12,7 +12,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from rarely import theory, variance_reduction
+    from rarely import testing, theory, variance_reduction
     from rarely.analytic.formulas import (
         engset_call_congestion,
         engset_time_congestion,
@@ -21,21 +21,27 @@ if TYPE_CHECKING:
         erlang_b_servers,
         erlang_c,
     )
+    from rarely.judging import check, export, vectors
     from rarely.models.errors import InputError, RarelyError, RefusalError
     from rarely.models.loss_network import LossNetwork, TrafficClass
     from rarely.models.markov_chain import MarkovChain
     from rarely.models.queues import Node, Queue, QueueNetwork
     from rarely.models.repairable import Component, RepairableSystem
-    from rarely.models.results import Comparison, Estimate, Solution, Variance
+    from rarely.models.results import Check, Comparison, Estimate, Export, Solution, Variance
+    from rarely.models.slotted_queue import SlottedQueue
     from rarely.report import Report
-    from rarely.verbs import cases, compare, load_model, methods, simulate, solve, variance
+    from rarely.validation.sources import load_model
+    from rarely.validation.vectors import Vector
+    from rarely.verbs import cases, compare, methods, simulate, solve, variance
 
     __version__: str
 
 __all__ = [
+    "Check",
     "Comparison",
     "Component",
     "Estimate",
+    "Export",
     "InputError",
     "LossNetwork",
     "MarkovChain",
@@ -46,10 +52,13 @@ __all__ = [
     "RefusalError",
     "RepairableSystem",
     "Report",
+    "SlottedQueue",
     "Solution",
     "TrafficClass",
     "Variance",
+    "Vector",
     "cases",
+    "check",
     "compare",
     "engset_call_congestion",
     "engset_time_congestion",
@@ -57,13 +66,16 @@ __all__ = [
     "erlang_b_load",
     "erlang_b_servers",
     "erlang_c",
+    "export",
     "load_model",
     "methods",
     "simulate",
     "solve",
+    "testing",
     "theory",
     "variance",
     "variance_reduction",
+    "vectors",
 ]
 
 _HOMES = (
@@ -73,9 +85,12 @@ _HOMES = (
     "models.markov_chain",
     "models.queues",
     "models.repairable",
+    "models.slotted_queue",
     "report",
     "verbs",
     "analytic.formulas",
+    "validation.vectors",
+    "judging",
 )
 
 if not TYPE_CHECKING:  # so that type checkers still report a misspelt name
@@ -83,7 +98,7 @@ if not TYPE_CHECKING:  # so that type checkers still report a misspelt name
     def __getattr__(name: str) -> object:
         if name == "__version__":
             return import_module("importlib.metadata").version("rarely")
-        if name in ("theory", "variance_reduction"):
+        if name in ("testing", "theory", "variance_reduction"):
             return import_module(f"rarely.{name}")
         for home in _HOMES if name in __all__ else ():
             if value := getattr(import_module(f"rarely.{home}"), name, None):

@@ -17,13 +17,14 @@ def _run(verb: str, as_json: bool, *, shows_progress: bool = True, **arguments: 
     """Call the function behind a verb. Options that were not given keep its defaults."""
     given = {name: value for name, value in arguments.items() if value is not None}
     try:
-        from rarely import terminal, verbs
+        import rarely
+        from rarely import terminal
         from rarely.models.errors import RarelyError
 
         try:
             with terminal.reporting() as progress:
                 extra = {"progress": progress} if shows_progress else {}
-                report = getattr(verbs, verb)(**given, **extra)
+                report = getattr(rarely, verb)(**given, **extra)
         except RarelyError as error:
             terminal.say(f"error: {error}")
             sys.exit(_BAD_INPUT)
@@ -206,6 +207,95 @@ def variance(**arguments: Any) -> None:
       rarely variance heegaard-model-1 --quantity overflow --method bias --set bias=20
     """
     _run("variance", **arguments)
+
+
+_filters = _together(
+    click.option("--kind", "kinds", metavar="K", multiple=True, help="Only vectors of this kind."),
+    click.option("--tag", "tags", metavar="T", multiple=True, help="Only those with this tag."),
+    click.option(
+        "-q",
+        "--quantity",
+        "quantities",
+        metavar="Q",
+        multiple=True,
+        help="Only those of this measure, such as loss. These three may be repeated.",
+    ),
+    click.option("--at-least", metavar="P", help="Only those with a value of at least P."),
+    click.option("--at-most", metavar="P", help="Only those with a value of at most P."),
+)
+_force = click.option("--force", is_flag=True, help="Replace a file that exists.")
+
+
+@main.command()
+@click.argument("output", required=False)
+@click.option("--template", is_flag=True, help="Write a results file to fill in, not the suite.")
+@_filters
+@_force
+@_json
+def vectors(**arguments: Any) -> None:
+    """Write test cases with exact values, for any language.
+
+    OUTPUT is a .json or .csv file, or a folder for both and the schema. Without it they are listed.
+
+    \b
+      rarely vectors suite
+      rarely vectors --kind queue --at-most 1e-9 --template results.csv
+    """
+    _run("vectors", shows_progress=False, **arguments)
+
+
+@main.command()
+@click.argument("results", required=False)
+@click.option("--alpha", metavar="A", help="The chance of any false alarm. Default: 0.001.")
+@click.option("--rtol", metavar="R", help="For an answer without an error. Default: 1e-6.")
+@click.option("--junit", metavar="FILE", help="Also write the verdicts as JUnit XML.")
+@click.option("-o", "--output", metavar="FILE", help="Also write them to a .csv or .json file.")
+@click.option("--run", metavar="COMMAND", help="Ask this program. The next nine go with it.")
+@click.option(
+    "--case",
+    "cases",
+    metavar="CASE",
+    multiple=True,
+    help="A vector, packaged case or model file to ask about; may be repeated. Default: the "
+    "vectors.",
+)
+@_filters
+@click.option("--replications", metavar="N", help="Requests for each case. Default: 30.")
+@click.option("--seed", metavar="N", help="Repeat a run. Default: a fresh one, reported.")
+@click.option("--timeout", metavar="S", type=float, help="For each case. Default: 60 seconds.")
+@_limits
+@_json
+def check(**arguments: Any) -> None:
+    """Judge another implementation.
+
+    RESULTS is CSV, JSON or JSON Lines. A row has case (a vector's id, a packaged case or a model
+    file), quantity and estimate; and std_error, or low, high and confidence, or for a solver
+    neither. Repeated rows are replications.
+
+    With --run, a program reads JSON lines with case, quantity, seed and model, and writes one such
+    row for each. No shell is used.
+
+    \b
+      rarely check results.csv
+      rarely check --run ./my-simulator --kind queue --quantity overflow
+    """
+    _run("check", **arguments)
+
+
+@main.command()
+@click.argument("model")
+@click.option("--to", metavar="LANGUAGE", help="prism, the default.")
+@click.option("-q", "--quantity", metavar="Q", help="Default: the first of the model's own.")
+@click.option("-o", "--output", metavar="FILE", help="Write here, and the property as .props.")
+@_force
+@_json
+def export(**arguments: Any) -> None:
+    """Write a model and its property for PRISM or Storm.
+
+    \b
+      rarely export tandem-30 --to prism --output tandem.prism
+    """
+    _run("export", shows_progress=False, **arguments)
 
 
 @main.command()

@@ -32,15 +32,17 @@ def _plain(value: Any) -> Any:
 
 @dataclass(frozen=True, repr=False)
 class Report(Generic[Result]):
-    """A sequence of results. Index it by position, or by quantity or name for the first match."""
+    """A sequence of results. Index it by position, or for the first match by quantity or name."""
 
     verb: str
     results: tuple[Result, ...]
     model: str | None = None
     seed: int | None = None
     verdict: Verdict | None = None
-    """Of a comparison as a whole."""
+    """Of a comparison or a check as a whole."""
     notes: tuple[str, ...] = ()
+    text: str | None = None
+    """What is printed in place of a table."""
 
     def __len__(self) -> int:
         return len(self.results)
@@ -54,17 +56,22 @@ class Report(Generic[Result]):
     def __getitem__(self, key: int | str) -> Result:
         if not isinstance(key, str):
             return self.results[key]
-        names = [getattr(r, "quantity", None) or getattr(r, "name", "") for r in self.results]
-        if key not in names:
-            raise KeyError(unknown("result", key, dict.fromkeys(map(str, names))))
-        return self.results[names.index(key)]
+        named: dict[str, Result] = {}
+        for result in self.results:
+            for field in ("quantity", "name", "case", "id"):
+                if name := getattr(result, field, None):
+                    named.setdefault(name, result)
+        if key not in named:
+            raise KeyError(unknown("result", key, named))
+        return named[key]
 
     def to_json(self) -> str:
         """What `--json` prints."""
         body = {key: value for key, value in _plain(self).items() if value is not None}
+        body.pop("text", None)
         body["results"] = body.pop("results")
         head = {"format": FORMAT, "version": version("rarely")}
         return json.dumps(head | body, indent=2, allow_nan=False)
 
     def __repr__(self) -> str:
-        return render(self)
+        return render(self) if self.text is None else self.text.rstrip()

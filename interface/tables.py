@@ -10,14 +10,27 @@ from rich.table import Table
 from rich.text import Text
 
 from rarely.models.decimals import scientific
-from rarely.models.results import Comparison, Estimate, Solution, Variance, to_error, with_error
+from rarely.models.results import (
+    Check,
+    Comparison,
+    Estimate,
+    Solution,
+    Variance,
+    to_error,
+    with_error,
+)
+from rarely.models.text import printable
 from rarely.validation.cases import Case
 from rarely.validation.methods.method import MethodInfo
+from rarely.validation.vectors import Vector
 
 PLAIN_WIDTH = 120
 """Of output that does not go to a terminal."""
 
 _COLOURS = {"pass": "green", "fail": "bold red", "inconclusive": "yellow"}
+_ORDER = ("pass", "inconclusive", "fail")
+_MOST_CHECKS = 50
+"""Of more, those that pass are only counted."""
 
 Cell = str | Text
 
@@ -27,8 +40,6 @@ class Printable(Protocol):
     def verb(self) -> str: ...
     @property
     def results(self) -> Sequence[Any]: ...
-    @property
-    def model(self) -> str | None: ...
     @property
     def seed(self) -> int | None: ...
     @property
@@ -143,6 +154,29 @@ def _comparisons(results: Sequence[Comparison]) -> Iterator[RenderableType]:
         yield Text()
 
 
+def _check_row(r: Check) -> Sequence[Cell]:
+    exact = scientific(r.decimal_exact, 8) if r.decimal_exact else "-"
+    words = (r.case, r.quantity, r.figure, exact)
+    return *map(printable, words), Text(r.verdict, _COLOURS[r.verdict]), printable(r.reason)
+
+
+def _checks(results: Sequence[Check]) -> Iterator[RenderableType]:
+    """The worst come last, where they stay on the screen."""
+    pools = {verdict: [r for r in results if r.verdict == verdict] for verdict in _ORDER}
+    shown = [r for pool in pools.values() for r in pool]
+    if len(shown) > _MOST_CHECKS:
+        shown = [r for r in shown if r.verdict != "pass"]
+    if shown:
+        headings = ("case", "quantity", "estimate", "exact", "verdict", "reason")
+        yield _table(headings, list(map(_check_row, shown)), whole=2)
+    yield Text(", ".join(f"{len(pool)} {verdict}" for verdict, pool in pools.items()), "bold")
+
+
+def _vectors(results: Sequence[Vector]) -> Iterator[RenderableType]:
+    rows = [(r.id, r.quantity, scientific(r.value, 8), " ".join(r.tags)) for r in results]
+    yield _table(("id", "quantity", "value", "tags"), rows)
+
+
 def _cases(results: Sequence[Case]) -> Iterator[RenderableType]:
     rows = [(r.name, r.kind, r.summary, r.source) for r in results]
     yield _table(("case", "kind", "what it is", "source"), rows)
@@ -165,19 +199,18 @@ _LAYOUTS: dict[str, Callable[[Sequence[Any]], Iterator[RenderableType]]] = {
     "simulate": _estimates,
     "variance": _variances,
     "compare": _comparisons,
+    "check": _checks,
+    "vectors": _vectors,
     "cases": _cases,
     "methods": _methods,
 }
 
 
 def show(report: Printable, console: Console) -> None:
-    if report.verb == "cases" and report.model:
-        console.out(report.results[0].path.read_text(encoding="utf-8"), end="", highlight=False)
-        return
     for part in _LAYOUTS[report.verb](report.results):
         console.print(part)
     for note in report.notes:
-        console.print(Text(note, "yellow"))
+        console.print(Text(printable(note), "yellow"))
     if report.seed is not None:
         console.print(Text(f"seed {report.seed}", "dim"))
 

@@ -14,6 +14,7 @@ from rich.progress import BarColumn, TaskProgressColumn, TextColumn, TimeElapsed
 from rich.progress import Progress as Bar
 
 from rarely.models.progress import COMPILING, Progress
+from rarely.models.text import printable
 from rarely.report import Report
 from rarely.tables import render, show
 
@@ -32,9 +33,7 @@ codecs.register_error("rarely.spell-out", _spell_out)
 
 
 def say(message: str) -> None:
-    """One line, in which a control character from a file or an argument cannot act."""
-    text = "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in message)
-    print(text, file=sys.stderr)
+    print(printable(message), file=sys.stderr)
 
 
 def print_report(report: Report[Any], as_json: bool) -> None:
@@ -42,6 +41,8 @@ def print_report(report: Report[Any], as_json: bool) -> None:
         sys.stdout.reconfigure(errors="rarely.spell-out")
     if as_json:
         print(report.to_json())
+    elif report.text is not None:
+        print(report.text, end="")
     elif sys.stdout.isatty():
         show(report, Console())
     else:

@@ -1,78 +1,29 @@
 """The functions behind the command line's verbs."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from math import inf
-from os import PathLike
-from pathlib import Path
 
 from rarely.analytic.request import (
     DEFAULT_MEMORY,
     DEFAULT_OPERATIONS,
-    DOUBLE_DIGITS,
-    MAX_DIGITS,
     Request,
 )
 from rarely.models.base import Model
 from rarely.models.effort import Effort
 from rarely.models.errors import InputError, RefusalError, unknown
-from rarely.models.fields import byte_count, checked, whole_number
-from rarely.models.files import read_model
 from rarely.models.progress import Progress, silent
-from rarely.models.quantity import Quantity
 from rarely.models.results import Comparison, Estimate, Solution, Variance
 from rarely.report import Report
 from rarely.validation.cases import Case, packaged_cases
 from rarely.validation.methods import METHODS
 from rarely.validation.methods.method import MethodInfo
 from rarely.validation.solving import alternatives, solve_model
-
-ModelSource = Model | str | PathLike[str]
-Quantities = str | Iterable[str] | None
-
-_MAX_LIMIT = 10**30
-
-
-def load_model(source: ModelSource) -> Model:
-    """The model in a TOML or JSON file, or the packaged case of that name.
-
-    A string that names a case always means the case; write `./name` for a file called the same.
-    """
-    if isinstance(source, Model):
-        return source
-    if not isinstance(source, str | PathLike):
-        raise InputError(f"a model, a path or a case name is needed, not {type(source).__name__}")
-    known = packaged_cases()
-    if isinstance(source, str) and source in known:
-        return read_model(known[source].path)
-    path = Path(source)
-    bare_name = len(path.parts) <= 1 and path.suffix.lower() not in (".toml", ".json")
-    if bare_name and not os.path.lexists(source):
-        raise InputError(f"no such file, and {unknown('case', str(source), known)}")
-    return read_model(path)
+from rarely.validation.sources import ModelSource, Quantities, load_model, quantities_of
 
 
 def _name(source: ModelSource) -> str | None:
     return None if isinstance(source, Model) else os.fspath(source)
-
-
-def _quantities(model: Model, asked: Quantities) -> list[Quantity]:
-    texts = [asked] if isinstance(asked, str) else list(asked or ())
-    named = [quantity for text in texts for quantity in model.quantities(str(text))]
-    return list(dict.fromkeys(named)) or model.default_quantities()
-
-
-def _request(
-    digits: int | None, max_memory: int | str, max_operations: float, progress: Progress | None
-) -> Request:
-    wanted = DOUBLE_DIGITS if digits is None else digits
-    return Request(
-        digits=checked("digits", whole_number, wanted, 1, MAX_DIGITS),
-        digits_are_chosen=digits is not None,
-        max_memory=checked("max-memory", byte_count, max_memory),
-        max_operations=checked("max-operations", whole_number, max_operations, 1, _MAX_LIMIT),
-        progress=progress or silent,
-    )
 
 
 def solve(
@@ -93,8 +44,8 @@ def solve(
     called as the work goes on.
     """
     loaded = load_model(model)
-    asked = _quantities(loaded, quantities)
-    request = _request(digits, max_memory, max_operations, progress)
+    asked = quantities_of(loaded, quantities)
+    request = Request.read(digits, max_memory, max_operations, progress)
     try:
         solutions = solve_model(loaded, asked, method, request)
     except RefusalError as refusal:
@@ -125,7 +76,7 @@ def simulate(
     that `methods()` lists.
     """
     loaded = load_model(model)
-    asked = _quantities(loaded, quantities)
+    asked = quantities_of(loaded, quantities)
     patience = 60 if rel_error is None else 600
     effort = Effort.read(
         rel_error, samples, max_seconds, seed, workers, usual_error=0.01, usual_seconds=patience
@@ -155,8 +106,8 @@ def compare(
     The report's `verdict` is "fail" only when a trusted estimate contradicts the exact value.
     """
     loaded = load_model(model)
-    asked = _quantities(loaded, quantities)
-    request = _request(None, max_memory, max_operations, progress)
+    asked = quantities_of(loaded, quantities)
+    request = Request.read(None, max_memory, max_operations, progress)
     effort = Effort.read(
         rel_error, samples, max_seconds, seed, workers, usual_error=0.001, usual_seconds=3
     )
@@ -189,8 +140,8 @@ def variance(
     finite and where it is least; by default that is done for chains of up to 2,000 states.
     """
     loaded = load_model(model)
-    asked = _quantities(loaded, quantities)
-    request = _request(None, max_memory, max_operations, progress)
+    asked = quantities_of(loaded, quantities)
+    request = Request.read(None, max_memory, max_operations, progress)
     effort = Effort.read(rel_error, None, None, seed, 1, usual_error=0.01, usual_seconds=inf)
     from rarely.validation.variances import rule_variances  # loads numba
 
@@ -205,7 +156,7 @@ def cases(name: str | None = None) -> Report[Case]:
         return Report("cases", tuple(known.values()))
     if name not in known:
         raise InputError(unknown("case", name, known))
-    return Report("cases", (known[name],), name)
+    return Report("cases", (known[name],), name, text=known[name].path.read_text(encoding="utf-8"))
 
 
 def methods() -> Report[MethodInfo]:

@@ -12,6 +12,13 @@ _MAX_WORKERS = 1024
 _FRESH_SEED_BITS = 32
 
 
+def read_seed(seed: int | None) -> int:
+    """A fresh one for None."""
+    if seed is None:
+        return secrets.randbits(_FRESH_SEED_BITS)
+    return checked("seed", whole_number, seed, 0, 2**128)
+
+
 @dataclass(frozen=True)
 class Effort:
     """Exactly one of `rel_error` and `samples` is the target."""
@@ -48,12 +55,10 @@ class Effort:
             max_seconds = usual_seconds if samples is None else inf
         elif max_seconds != inf:
             max_seconds = float(checked("max-seconds", positive, max_seconds))
-        if seed is None:
-            seed = secrets.randbits(_FRESH_SEED_BITS)
         return cls(
             rel_error,
             samples,
             max_seconds,
-            checked("seed", whole_number, seed, 0, 2**128),
+            read_seed(seed),
             checked("workers", whole_number, workers, 1, _MAX_WORKERS),
         )

@@ -77,6 +77,12 @@ def positive(value: object) -> Fraction:
     return number
 
 
+def probability(value: object) -> Fraction:
+    if (number := non_negative(value)) > 1:
+        raise InputError(f"must be at most 1, got {_shown(value)}")
+    return number
+
+
 def whole_number(value: object, least: int = 1, most: int = MAX_COUNT) -> int:
     number = exact_number(value)
     if number.denominator != 1:
@@ -163,6 +169,7 @@ def whole_numbers_by_name(value: object, least: int, most: int) -> FrozenTable[i
 
 Rate = Annotated[Fraction, PlainValidator(non_negative), PlainSerializer(str)]
 PositiveRate = Annotated[Fraction, PlainValidator(positive), PlainSerializer(str)]
+Probability = Annotated[Fraction, PlainValidator(probability), PlainSerializer(str)]
 Count = Annotated[int, PlainValidator(lambda value: whole_number(value))]
 Capacity = Annotated[int, PlainValidator(lambda value: whole_number(value, 1, MAX_CAPACITY))]
 Name = Annotated[str, PlainValidator(clean_name)]

@@ -14,6 +14,7 @@ from rarely.models.loss_network import LossNetwork
 from rarely.models.markov_chain import MarkovChain
 from rarely.models.queues import Queue, QueueNetwork
 from rarely.models.repairable import RepairableSystem
+from rarely.models.slotted_queue import SlottedQueue
 from rarely.models.text import read_text
 
 KINDS: Mapping[str, type[Model]] = {
@@ -22,6 +23,7 @@ KINDS: Mapping[str, type[Model]] = {
     "queue": Queue,
     "queue-network": QueueNetwork,
     "repairable-system": RepairableSystem,
+    "slotted-queue": SlottedQueue,
 }
 
 
@@ -34,7 +36,7 @@ def _without_duplicates(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return table
 
 
-def _parse(text: str, is_json: bool) -> Any:
+def parse(text: str, is_json: bool) -> Any:
     """Decimals, not floats, so that no digit of a number is lost."""
     try:
         if is_json:
@@ -66,6 +68,6 @@ def read_model(path: Path) -> Model:
     try:
         text = read_text(path)
         is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
-        return model_from_fields(_parse(text, is_json))
+        return model_from_fields(parse(text, is_json))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

@@ -1,4 +1,4 @@
-"""Read a text file however it was saved."""
+"""Users' text: read however it was saved, and shown without acting."""
 
 import codecs
 import warnings
@@ -61,3 +61,8 @@ def read_text(path: Path) -> str:
     except UnicodeDecodeError:
         raise InputError("is not text in a known encoding; save it as UTF-8") from None
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def printable(text: str) -> str:
+    """As one line, in which a control character from a file or a program cannot act."""
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)

@@ -38,21 +38,23 @@ def roughly(size: Decimal) -> str:
     return format(size, ".1f" if size < 10 else ",.0f" if size < 10**6 else ".0e")
 
 
-def _log_odds_distance(figure: Figure, reference: Figure) -> Decimal:
-    """The distance on the scale of log odds, by the delta method.
+def _log_distance(figure: Figure, reference: Figure) -> Decimal:
+    """The distance between the logarithms, or for probabilities the log odds, by the delta method.
 
     An estimate from few hits that came out low has too small a standard error as well, which
     makes its plain distance too large. On this scale it does not.
     """
     pair = (figure, reference)
-    if not all(0 < each.value < 1 for each in pair):
+    if not all(each.value > 0 for each in pair):
         return Decimal("inf")
-    first, second = ((each.value / (1 - each.value)).ln() for each in pair)
-    variance = sum((each.std_error / (each.value * (1 - each.value))) ** 2 for each in pair)
-    return abs(first - second) / Decimal(variance).sqrt()
+    are_shares = all(each.value < 1 for each in pair)
+    rests = [1 - each.value if are_shares else Decimal(1) for each in pair]
+    first, second = ((each.value / rest).ln() for each, rest in zip(pair, rests, strict=True))
+    slopes = (each.std_error / (each.value * rest) for each, rest in zip(pair, rests, strict=True))
+    return abs(first - second) / Decimal(sum(slope**2 for slope in slopes)).sqrt()
 
 
-def judge(figure: Figure, reference: Figure) -> Judgement:
+def judge(figure: Figure, reference: Figure, limit: float = LIMIT) -> Judgement:
     if figure.value.is_infinite() or reference.value.is_infinite():
         same = figure.value == reference.value
         return Judgement("pass", None, "equal") if same else Judgement("fail", None, "wrong")
@@ -67,10 +69,14 @@ def judge(figure: Figure, reference: Figure) -> Judgement:
             return Judgement("fail", None, f"wrong: too {side}, and claims no error")
         distance = float(gap / error)
         words = f"{roughly(abs(gap) / error)} standard errors {side}"
-        if unexplained > LIMIT * error and _log_odds_distance(figure, reference) > LIMIT:
+        is_far = unexplained > Decimal(limit) * error
+        if is_far and _log_distance(figure, reference) > limit:
             return Judgement("fail", distance, f"wrong: {words}")
         if error > WIDEST_USEFUL * reference.value:
             return Judgement("inconclusive", distance, "the error bar is too wide to tell")
+        if is_far:
+            why = f"{words}, but with so large a relative error that can be chance"
+            return Judgement("inconclusive", distance, why)
         return Judgement("pass", distance, f"agrees: {words}")
 
 

@@ -35,13 +35,13 @@ def check(model, measures, digits=None):
 
 
 @settings(max_examples=250)
-@given(markov_models(WILD_RATES))
+@given(markov_models(rates=WILD_RATES))
 def test_rates_of_any_size_in_decimals(model):
     check(model, TIMELESS)
 
 
 @settings(max_examples=250)
-@given(markov_models(WILD_RATES))
+@given(markov_models(rates=WILD_RATES))
 def test_rates_of_any_size_when_doubles_are_tried_first(model):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(linear, "_QUICK_IN_DECIMALS", 0)

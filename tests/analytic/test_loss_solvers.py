@@ -11,9 +11,10 @@ from hypothesis import strategies as st
 from rarely import RefusalError, erlang_b, load_model, solve
 from rarely.analytic.loss.elimination import ordering
 from rarely.analytic.request import Request
+from rarely.testing.strategies import loss_networks
 from rarely.validation.benchmarks.measuring import peak_bytes
 from support.checks import assert_close
-from support.networks import EVERYTHING, EXTREME_RATES, TANGLED, calls, erlang, network, networks
+from support.networks import EVERYTHING, EXTREME_RATES, TANGLED, calls, erlang, network
 
 EXACT_METHODS = ["kaufman-roberts", "elimination", "convolution", "enumeration"]
 
@@ -29,7 +30,7 @@ def assert_same(actual, expected, rtol=1e-12):
 
 
 @settings(max_examples=200)
-@given(networks(most_links=4, most_classes=5, rates=EXTREME_RATES))
+@given(loss_networks(max_links=4, max_classes=5, rates=EXTREME_RATES))
 def test_elimination_equals_enumeration_equals_convolution(model):
     truth = values(model, method="enumeration", digits=45)
     for method in ("elimination", "convolution"):
@@ -61,7 +62,7 @@ def test_every_way_of_entering_the_table_gives_the_same_values(monkeypatch, own_
             assert_close(values(model, quantity)[quantity], truth[quantity])
 
 
-@given(networks(most_links=5, most_classes=6, most_capacity=12), st.randoms())
+@given(loss_networks(max_links=5, max_classes=6, max_capacity=12), st.randoms())
 def test_relabelling_changes_nothing(model, rng):
     new = dict(zip(model.links, rng.sample(range(100), len(model.links)), strict=True))
     classes = [
@@ -76,7 +77,7 @@ def test_relabelling_changes_nothing(model, rng):
     assert_same(values(relabelled, EVERYTHING[:3]), values(model, EVERYTHING[:3]))
 
 
-@given(networks(most_links=5, most_classes=6, most_capacity=12), st.integers(2, 1000), st.data())
+@given(loss_networks(max_links=5, max_classes=6, max_capacity=12), st.integers(2, 1000), st.data())
 def test_the_units_of_time_and_capacity_change_nothing(model, unit, data):
     pace = Fraction(10) ** data.draw(st.integers(-200, 200))
     classes = [

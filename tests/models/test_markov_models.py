@@ -11,6 +11,7 @@ from rarely import (
     Queue,
     QueueNetwork,
     RepairableSystem,
+    SlottedQueue,
     load_model,
 )
 from support.markov_models import LOSSY, STEPS, TANDEM
@@ -58,9 +59,15 @@ SYSTEM = RepairableSystem(
         Component(name="vanne à eau", failure_rate=TENTH**4, repair_rate=1),
     ],
 )
+SLOTTED = SlottedQueue(
+    capacity=20,
+    arrival={"law": "ibp", "stay_active": 9 * TENTH, "stay_idle": 2 * THIRD},
+    service_probability=9 * TENTH,
+    same_slot_service=True,
+)
 
 
-@pytest.mark.parametrize("model", [QUEUE, NETWORK, CHAIN, SYSTEM], ids=lambda model: model.kind)
+@pytest.mark.parametrize("model", [QUEUE, NETWORK, CHAIN, SYSTEM, SLOTTED], ids=lambda m: m.kind)
 def test_stored_files_open_whole_and_survive_being_saved(model, tmp_path):
     assert load_model(STORED / f"{model.kind}.toml") == model
     (tmp_path / "saved.json").write_text(model.to_json(), "utf-8")
@@ -88,6 +95,10 @@ MISTAKES = [
     (SYSTEM, "{ pump = 3 }", "{ pump = 4 }", "cut_sets[0]: needs 4 of 'pump'; there are 3"),
     (SYSTEM, "{ pump = 3 }", "{ pumps = 3 }", "did you mean 'pump'?"),
     (SYSTEM, "{ pump = 3 }", "{}", "must name at least one component"),
+    (SLOTTED, "stay_active", "probability", "the law ibp takes stay_active and stay_idle"),
+    (SLOTTED, '"2/3"', "1", "an idle source must be able to become active"),
+    (SLOTTED, "y = 0.9", "y = 1.5", "service_probability: must be at most 1"),
+    (SLOTTED, "true", '"yes"', "same_slot_service: must be a valid boolean"),
     (SYSTEM, "crews = 1", "crews = 0", "crews: must be at least 1"),
     (SYSTEM, "repair_rate = 1", "", "repair_rate: is missing"),
 ]

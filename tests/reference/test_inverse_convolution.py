@@ -7,9 +7,10 @@ from hypothesis import strategies as st
 
 from rarely import RefusalError, simulate, solve
 from rarely.reference.strata import allocate
+from rarely.testing.strategies import loss_networks
 from support.chain import chain_values
 from support.checks import assert_calibrated, assert_estimates, coverage_bounds
-from support.networks import calls, erlang, network, networks
+from support.networks import calls, erlang, network
 
 
 def estimate(model, quantity="blocking:c0", **arguments):
@@ -17,7 +18,11 @@ def estimate(model, quantity="blocking:c0", **arguments):
 
 
 @settings(max_examples=60)
-@given(networks(4, 5, 12, rates=st.sampled_from(["1e-2", "3e-2", "1e-3"])))
+@given(
+    loss_networks(
+        max_links=4, max_classes=5, max_capacity=12, rates=st.sampled_from(["1e-2", "3e-2", "1e-3"])
+    )
+)
 def test_rare_blocking_on_drawn_networks(model):
     for exact in solve(model, ["blocking", "call-blocking", "any-blocking"]):
         result = estimate(model, exact.quantity, samples=20_000)

@@ -1,10 +1,9 @@
 """Markovian models for tests: written out, and drawn by Hypothesis."""
 
-from fractions import Fraction
-
 from hypothesis import strategies as st
 
-from rarely import InputError, MarkovChain, Queue, QueueNetwork, RepairableSystem
+from rarely import InputError, MarkovChain, Queue, QueueNetwork, RepairableSystem, SlottedQueue
+from rarely.testing import strategies
 
 
 def queue(load, capacity, servers=1):
@@ -47,6 +46,15 @@ def asked_of(model, measures):
         except InputError:
             continue
     return found
+
+
+def slotted(capacity, arrival, service_probability, same_slot_service=False):
+    """`arrival` is a probability, or those of staying active and staying idle."""
+    source = {"law": "bernoulli", "probability": arrival}
+    if isinstance(arrival, tuple):
+        source = {"law": "ibp", "stay_active": arrival[0], "stay_idle": arrival[1]}
+    fields = {"service_probability": service_probability, "same_slot_service": same_slot_service}
+    return SlottedQueue(capacity=capacity, arrival=source, **fields)
 
 
 FEEDBACK = open_network(
@@ -99,88 +107,19 @@ STEPS = chain(
     stop="a",
     time="discrete",
 )
-FIXED = [queue(0.9, 6, servers=2), FEEDBACK, LOSSY, TANDEM, PLANT, DETOURS, STEPS]
+FIXED = [queue(0.9, 6, servers=2), queue(0.6, 3), FEEDBACK, LOSSY, TANDEM, PLANT, DETOURS, STEPS]
 
-RATES = st.sampled_from([Fraction(1, 2), 1, Fraction(1, 5), Fraction(3, 2), 3])
-WILD_RATES = RATES | st.sampled_from(["1e-130", "1e-9", 10**7, "1e100"]).map(Fraction)
-_SLOW = st.sampled_from([Fraction(1, 4), Fraction(1, 10), Fraction(2, 3)])
+WILD_RATES = st.sampled_from([1, "1/2", 3, "1/5", "1e-130", "1e-9", 10**7, "1e100"])
 
 
-@st.composite
-def listed_chains(draw, rates=RATES):
-    """Reducible ones too, and ones that cannot reach their target."""
-    names = "abcdef"[: draw(st.integers(2, 6))]
-    states = st.sampled_from(names)
-    line = [
-        a + b for a, b in zip(names, names[1:] + "a", strict=True) if draw(st.integers(0, 7)) < 7
-    ]
-    pairs = line + draw(st.lists(st.builds(str.__add__, states, states), min_size=1, max_size=9))
-    weights = [Fraction(draw(rates)) for _ in pairs]
-    if discrete := draw(st.booleans()):
-        listed = list(zip(pairs, weights, strict=True))
-        weights = [w / sum(v for other, v in listed if other[0] == p[0]) for p, w in listed]
-    known = sorted(set("".join(pairs)))
-    target = draw(st.sets(st.sampled_from(known[::-1]), min_size=1, max_size=2))
-    stop = {pairs[0][0]} ^ draw(st.sets(st.sampled_from(known[::-1]), max_size=1))
-    time = "discrete" if discrete else "continuous"
-    return chain(zip(pairs, weights, strict=True), sorted(target), sorted(stop - target), time=time)
-
-
-@st.composite
-def open_networks(draw, rates=RATES):
-    count, bounded = draw(st.integers(1, 3)), draw(st.booleans())
-    routes = st.dictionaries(
-        st.sampled_from("012"[:count]), st.sampled_from(["1/3", "1/5"]), max_size=2
-    )
-    nodes = [
-        {
-            "arrival_rate": draw(_SLOW | st.just(0) if k else _SLOW),
-            "service_rate": draw(rates),
-            "servers": draw(st.integers(1, 2)),
-            "capacity": draw(st.integers(1, 5 - count)) if bounded else None,
-            "next": draw(routes),
-        }
-        for k in range(count)
-    ]
-    return open_network(*nodes, level=draw(st.sampled_from([4, 3, 2] if count > 2 else [5, 3, 2])))
-
-
-@st.composite
-def tandems(draw, rates=RATES):
-    services = draw(st.lists(rates, min_size=1, max_size=3))
-    nodes = [{"service_rate": rate, "next": {str(k + 1): 1}} for k, rate in enumerate(services)]
-    nodes[0]["arrival_rate"], nodes[-1]["next"] = draw(_SLOW), {}
-    level = draw(st.sampled_from([[9, 7, 3], [7, 5, 2], [4, 3]][len(nodes) - 1]))
-    return open_network(
-        *draw(st.permutations([n | {"name": k} for k, n in enumerate(nodes)])), level=level
-    )
-
-
-@st.composite
-def repairable_systems(draw, rates=RATES):
-    names = "abc"[: draw(st.integers(1, 3))]
-    counts = st.sampled_from([2, 1] if len(names) > 2 else [2, 3, 1])
-    parts = {name: (draw(counts), Fraction(draw(rates)) / 8, draw(rates)) for name in names}
-    cut_set = st.lists(st.sampled_from(names), min_size=1, unique=True).flatmap(
-        lambda some: st.fixed_dictionaries(
-            {name: st.sampled_from(range(parts[name][0], 0, -1)) for name in some}
-        )
-    )
-    crews = draw(st.none() | st.integers(1, 2))
-    return repairable(parts, draw(st.lists(cut_set, min_size=1, max_size=3)), crews)
-
-
-def queues(rates=RATES):
-    return st.builds(queue, rates, st.sampled_from([5, 8, 2, 1]), st.integers(1, 3))
-
-
-def markov_models(
-    rates=RATES, kinds=("queue", "queue-network", "markov-chain", "repairable-system")
-):
+def markov_models(kinds=("queue", "queue-network", "markov-chain", "repairable-system"), **rates):
+    """Small enough to be solved in fractions."""
     by_kind = {
-        "queue": [queues],
-        "queue-network": [open_networks, tandems],
-        "markov-chain": [listed_chains],
-        "repairable-system": [repairable_systems],
+        "queue": strategies.queues(**rates),
+        "queue-network": strategies.queue_networks(max_level=4, max_capacity=2, **rates)
+        | strategies.tandems(max_level=4, **rates),
+        "markov-chain": strategies.markov_chains(**rates),
+        "repairable-system": strategies.repairable_systems(max_types=2, **rates)
+        | strategies.repairable_systems(max_count=2, **rates),
     }
-    return st.one_of(*(strategy(rates) for kind in kinds for strategy in by_kind[kind]))
+    return st.one_of([by_kind[kind] for kind in kinds])

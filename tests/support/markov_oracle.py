@@ -221,3 +221,30 @@ def relative_variance(model, quantity, rule):
     if np.abs(np.linalg.eigvals(matrix)).max() >= 1:
         return inf
     return least_solution(weights, gains)[q.start] / _hitting(q) ** 2 - 1
+
+
+def slotted_loss(model):
+    """One less the share of cells that leave. The state is taken after the arrival."""
+    source, size = model.arrival, model.capacity
+    stays = {True: source.stay_active, False: source.stay_idle}
+    if source.law == "bernoulli":
+        stays = {True: source.probability, False: 1 - source.probability}
+
+    def leaving(held, is_new):
+        return model.service_probability * bool(held and (model.same_slot_service or not is_new))
+
+    def steps(held, is_new, active):
+        for left, p in ((held - 1, leaving(held, is_new)), (held, 1 - leaving(held, is_new))):
+            for then, q in ((active, stays[active]), (not active, 1 - stays[active])):
+                if p * q:
+                    yield (min(left + then, size), then and not left, then), p * q
+
+    states = [(0, False, False)]
+    for state in states:
+        states += [to for to in dict(steps(*state)) if to not in states]
+    balance = [
+        [sum(p for to, p in steps(*a) if to == b) - (a == b) for a in states] + [0] for b in states
+    ]
+    law = dict(zip(states, _gauss([*balance[1:], [1] * (len(states) + 1)]), strict=True))
+    arriving = sum(p for state, p in law.items() if state[2])
+    return 1 - sum(p * leaving(*state[:2]) for state, p in law.items()) / arriving

@@ -5,17 +5,20 @@ here or in `test_markov_cross_checks.py` can reach fails `test_every_method_has_
 """
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 
 from rarely import simulate, solve
+from rarely.testing.strategies import loss_networks, slotted_queues
 from rarely.validation.methods import METHODS
 from support.chain import chain_values
 from support.checks import assert_calibrated, assert_close, assert_estimates
-from support.markov_models import FIXED
-from support.networks import TANGLED, calls, erlang, network, networks
+from support.markov_models import FIXED, slotted
+from support.markov_oracle import slotted_loss
+from support.networks import TANGLED, calls, erlang, network
 
 MULTIRATE_LINK = network({"a": 9}, calls("a", 1.5), calls("a", 0.7, demand=3, service_rate=2))
 FIXED_MODELS = [TANGLED, MULTIRATE_LINK, erlang(2, 5)]
+SLOTTED = slotted(4, (0.7, 0.8), 0.6)
 
 
 def of_role(role):
@@ -38,13 +41,13 @@ def check_solver(method, model):
 def test_every_method_has_a_cross_check(method):
     assert method.role in ("exact", "estimate", "approximation")
     for kind in method.kinds:
-        models = [model for model in FIXED_MODELS + FIXED if model.kind == kind]
+        models = [model for model in [*FIXED_MODELS, *FIXED, SLOTTED] if model.kind == kind]
         assert any(not method.obstacle(model) for model in models), kind
 
 
 @of_role("exact")
 @settings(max_examples=120)
-@given(networks())
+@given(loss_networks())
 def test_solvers_agree_with_the_balance_equations(method, model):
     if not method.obstacle(model):
         check_solver(method, model)
@@ -54,6 +57,27 @@ def test_solvers_agree_with_the_balance_equations(method, model):
 def test_solvers_on_the_fixed_models(method):
     for model in reachable(method):
         check_solver(method, model)
+
+
+@given(slotted_queues())
+@example(SLOTTED)
+def test_slotted_queues_lose_what_arrives_and_does_not_leave(model):
+    for method in METHODS:
+        if not method.obstacle(model):
+            assert_close(solve(model, method=method.name)[0].decimal, slotted_loss(model), 1e-11)
+
+
+@pytest.mark.parametrize(
+    ("model", "loss"),
+    [
+        (slotted(10, 0.3, 0.64853, True), "2.4554113e-7"),
+        (slotted(20, 0.3, 0.64853, True), "1.1218588e-13"),
+        (slotted(200, (0.932075471, 0.954716981), 0.64853), "7.5302806e-12"),
+        (slotted(200, (0.965048543, 0.976699029), 0.64853), "8.3019736e-7"),
+    ],
+)
+def test_the_slotted_queues_of_devetsikiotis_and_townsend(model, loss):
+    assert solve(model, digits=8)[0].decimal == loss
 
 
 @of_role("approximation")
@@ -73,7 +97,7 @@ def test_estimates_are_right_to_a_fraction_of_a_percent(method):
 
 @of_role("estimate")
 @settings(max_examples=60)
-@given(networks())
+@given(loss_networks())
 def test_estimates_agree_with_the_balance_equations(method, model):
     truth = chain_values(model)
     # Rarer values are past plain simulation; the fast methods have tests of their own for them.

@@ -16,13 +16,14 @@ from rarely import RefusalError, simulate, solve, variance
 from rarely.models.markovian import FORMS
 from rarely.reference.sampler import SetUp
 from rarely.reference.weights import COMMON, RARE
+from rarely.testing.strategies import queues, tandems
 from rarely.validation.methods import METHODS
 from rarely.validation.methods.method import EXACT_VARIANCE
 from support.checks import Z, assert_calibrated, assert_close, assert_estimates
-from support.markov_models import FIXED, TANDEM, asked_of, markov_models, queues, tandems
+from support.markov_models import FIXED, TANDEM, asked_of, markov_models
 from support.markov_oracle import markov_value
 
-MARKOVIAN = [method for method in METHODS if "loss-network" not in method.kinds]
+MARKOVIAN = [method for method in METHODS if {"queue", "markov-chain"} & {*method.kinds}]
 SIMULATORS = [method for method in MARKOVIAN if method.role == "estimate"]
 VALUES = {
     "bias": ["drift", 1.2, 1, 0.9],
@@ -48,7 +49,11 @@ def reachable(method):
 def trials(draw, method, transients=False):
     """A model, a quantity of it that needs sampling, and options."""
     only_tandems = any("tandem" in assumption.words for assumption in method.assumptions)
-    model = draw(tandems() | queues() if only_tandems else markov_models(kinds=method.kinds))
+    model = draw(
+        tandems(max_nodes=2) | tandems(max_level=4) | queues(max_servers=1)
+        if only_tandems
+        else markov_models(kinds=method.kinds)
+    )
     measures = [m for m in method.quantities if transients or m != "transient"]
     asked = [q for q in asked_of(model, measures) if not model.forced_value(*model.quantities(q))]
     assume(asked and not method.obstacle(model))

@@ -8,6 +8,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from rarely import InputError, RefusalError, solve, variance
+from rarely.testing.strategies import tandems
 from support.checks import assert_close
 from support.markov_models import (
     PLANT,
@@ -16,8 +17,6 @@ from support.markov_models import (
     markov_models,
     queue,
     repairable,
-    repairable_systems,
-    tandems,
 )
 from support.markov_oracle import markov_value, relative_variance
 
@@ -51,7 +50,7 @@ def sums(events):
 
 
 @settings(max_examples=40)
-@given(repairable_systems())
+@given(markov_models(["repairable-system"]))
 def test_drift_reversal(model):
     def rule(events):
         up, down = sums(events)
@@ -62,7 +61,7 @@ def test_drift_reversal(model):
 
 @pytest.mark.parametrize("method", ["simple-failure", "balanced-failure"])
 @settings(max_examples=40)
-@given(repairable_systems(), SHARES)
+@given(markov_models(["repairable-system"]), SHARES)
 def test_failure_biasing(method, model, share):
     def rule(events):
         if method == "balanced-failure":

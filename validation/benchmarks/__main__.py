@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from importlib.metadata import version
 from importlib.util import find_spec
 
-from rarely.validation.benchmarks import loss_networks, markov, trust
+from rarely.validation.benchmarks import judge, loss_networks, markov, trust
 from rarely.validation.benchmarks.measuring import Measurement, process_seconds
 
 
@@ -36,6 +36,7 @@ _GROUPS: dict[str, Callable[[], Iterator[Measurement]]] = {
     "loss-networks": _loss_networks,
     "chains": _chains,
     "trust": lambda: trust.trust_rates(sizes=(1000, 10_000, 100_000), seeds=10),
+    "judge": lambda: judge.rates(faulty_seeds=100, sound_seeds=3000),
 }
 
 

@@ -32,7 +32,8 @@ class Measurement:
     def __str__(self) -> str:
         target = f"at least {self.at_least:g}" if self.at_least else f"at most {self.at_most:g}"
         line = f"{'met   ' if self.met else 'MISSED'} {self.what}: {self.value:.3g} {self.unit}"
-        return f"{line} (target {target})" + (f"\n       {self.detail}" if self.detail else "")
+        line += f" (target {target})" if self.at_least or self.at_most < inf else ""
+        return line + (f"\n       {self.detail}" if self.detail else "")
 
 
 def case(name: str, kind: type[Kind]) -> Kind:

@@ -25,6 +25,8 @@ def candidates(verb: str, name: str, model: Model) -> list[Method]:
         raise InputError(unknown("method", name, ["auto", *names]))
     if applicable := [method for method in chosen if not method.obstacle(model)]:
         return applicable
+    if name == "auto" and not any(model.kind in method.kinds for method in chosen):
+        raise RefusalError(f"no method of `{verb}` takes a {model.kind}")
     closest = next((method for method in chosen if model.kind in method.kinds), chosen[0])
     lead = f"no method of `{verb}` takes this model: " if name == "auto" else ""
     raise RefusalError(f"{lead}{closest.name} {closest.obstacle(model)}")

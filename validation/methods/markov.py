@@ -143,6 +143,17 @@ METHODS: Sequence[Method] = (
         digits=CHAIN_DIGITS,
         code="rarely.analytic.chains.uniformisation:solve",
     ),
+    Method(
+        name="state-reduction",
+        role="exact",
+        summary="Solves the chain of the cells held and the source's state",
+        source="Devetsikiotis and Townsend (1993), sections 7.1 and 7.2, for the model",
+        kinds=("slotted-queue",),
+        quantities=("loss",),
+        automatic=True,
+        digits=CHAIN_DIGITS,
+        code="rarely.analytic.chains.slotted:solve",
+    ),
     _simulator(
         "direct",
         "Simulates the chain as it is, in regenerative cycles",

@@ -1,0 +1,23 @@
+"""The loss of a slotted queue: the share of slots that lose a cell, over the cells in a slot."""
+
+from collections.abc import Sequence
+from decimal import Decimal
+
+from rarely.analytic.chains import values
+from rarely.analytic.request import Request
+from rarely.models.decimals import to_decimal
+from rarely.models.quantity import Quantity
+from rarely.models.slotted_queue import SlottedQueue
+
+_BYTES_PER_PLACE, _OPERATIONS_PER_PLACE = 10_000, 10**6
+_LOSING = Quantity("stationary")
+
+
+def solve(model: SlottedQueue, quantities: Sequence[Quantity], request: Request) -> list[Decimal]:
+    places = model.capacity
+    request.require(places * _BYTES_PER_PLACE, places * _OPERATIONS_PER_PLACE, at_least=True)
+    if model.chain.forced_value(_LOSING):
+        return [Decimal(0)] * len(quantities)
+    (losing,) = values.solve(model.chain, [_LOSING], request)
+    with request.context():
+        return [losing / to_decimal(model.arrival.load)] * len(quantities)

@@ -1,0 +1,167 @@
+"""The verdicts of `rarely check`, as assertions."""
+
+import json
+from collections.abc import Callable, Iterable, Mapping
+from decimal import Decimal
+from statistics import median
+from typing import Any, NoReturn
+
+from scipy.special import bdtr
+
+from rarely.analytic.request import Request
+from rarely.models.decimals import scientific, wide_context
+from rarely.models.errors import InputError
+from rarely.models.fields import checked, probability, whole_number
+from rarely.models.results import Check, Estimate, Solution
+from rarely.validation.kit.claims import Claim, known_columns, read_claim
+from rarely.validation.kit.evidence import limit
+from rarely.validation.kit.judge import ALPHA, RTOL, Group, Standard, check_groups
+from rarely.validation.kit.numbers import Notation
+from rarely.validation.kit.references import find_references, find_subject
+from rarely.validation.kit.running import REPLICATIONS, seeds_for
+from rarely.validation.sources import ModelSource
+from rarely.validation.vectors import plain_fields
+
+Answers = Callable[[int], Any] | Iterable[Any]
+"""A function of a seed, or what it returned."""
+
+
+def _group(model: ModelSource, quantity: str | None) -> Group:
+    subject = find_subject(model)
+    return Group(subject, subject.quantity(quantity or ""))
+
+
+def _fail(group: Group, message: str, seed: int | None = None) -> NoReturn:
+    __tracebackhide__ = True
+    lines = [message, f"model: {json.dumps(plain_fields(group.subject.model))}"]
+    raise AssertionError("\n".join(lines if seed is None else [*lines, f"seed: {seed}"]))
+
+
+def _claim(place: str, answer: Any) -> Claim:
+    row: Mapping[str, object]
+    if isinstance(answer, Estimate):
+        row = {"estimate": answer.decimal, "std_error": answer.decimal_std_error}
+    elif isinstance(answer, Mapping):
+        row = known_columns(answer.items())
+    elif isinstance(answer, tuple | list) and len(answer) == 2:
+        row = {"estimate": answer[0], "std_error": answer[1]}
+    else:
+        row = {"estimate": answer.decimal if isinstance(answer, Solution) else answer}
+    return read_claim(place, row, Notation())
+
+
+def _gathered(answers: Answers, replications: int, seed: int) -> list[tuple[str, Any]]:
+    if callable(answers):
+        count = checked("replications", whole_number, replications, 1, 10**7)
+        return [(f"seed {each}", answers(each)) for each in seeds_for(seed, "", count)]
+    return [(f"replication {k}", answer) for k, answer in enumerate(answers, 1)]
+
+
+def _require_pass(group: Group, standard: Standard, seed: int | None = None) -> Check:
+    __tracebackhide__ = True
+    (check,) = check_groups([group], standard, Request())
+    if check.verdict != "pass":
+        _fail(group, str(check), seed)
+    return check
+
+
+def assert_matches_exact(
+    answer: Any,
+    model: ModelSource,
+    quantity: str | None = None,
+    *,
+    rtol: float = RTOL,
+    alpha: float = ALPHA,
+) -> Check:
+    """A number is within `rtol` of the exact value, or an estimate within its error.
+
+    An estimate is a pair (estimate, std_error), a mapping like a row of results, or an `Estimate`.
+    """
+    __tracebackhide__ = True
+    group = _group(model, quantity)
+    group.claims = [_claim("", answer)]
+    return _require_pass(group, Standard.read(alpha, rtol))
+
+
+def _mean(claims: list[Claim]) -> Claim:
+    """Of bare numbers, with the error that their spread gives."""
+    values, count = [claim.estimate or Decimal(0) for claim in claims], len(claims)
+    with wide_context():
+        mean = sum(values) / Decimal(count)
+        error = (sum((value - mean) ** 2 for value in values) / Decimal(count**2 - count)).sqrt()
+    return Claim("", mean, error, error, dof=count - 1)
+
+
+def assert_unbiased(
+    answers: Answers,
+    model: ModelSource,
+    quantity: str | None = None,
+    *,
+    replications: int = REPLICATIONS,
+    seed: int = 0,
+    alpha: float = ALPHA,
+) -> Check:
+    """Independent estimates have the exact mean and, if they claim errors, the claimed spread.
+
+    `answers` holds them, or is a function that is called with `replications` seeds.
+    """
+    __tracebackhide__ = True
+    group, standard = _group(model, quantity), Standard.read(alpha, RTOL)
+    claims = group.claims = [_claim(*each) for each in _gathered(answers, replications, seed)]
+    if len(claims) < 2:
+        raise InputError("at least two replications are needed")
+    if all(c.above is None and c.estimate is not None and c.estimate.is_finite() for c in claims):
+        group.claims = [claim for claim in claims if claim.fault] or [_mean(claims)]
+    return _require_pass(group, standard, seed if callable(answers) else None)
+
+
+def _interval(place: str, answer: Any) -> tuple[Decimal, Decimal]:
+    ends = answer.decimal_interval if isinstance(answer, Estimate) else answer
+    try:
+        low, high = (checked(place, Notation().read, end) for end in ends)
+    except (TypeError, ValueError):
+        low = high = None
+    if low is None or high is None:
+        raise InputError(f"{place}: an interval is a pair of numbers, not {answer!r}")
+    return low, high
+
+
+def assert_covers(
+    intervals: Answers,
+    model: ModelSource,
+    quantity: str | None = None,
+    *,
+    confidence: float = 0.95,
+    replications: int = 200,
+    seed: int = 0,
+    alpha: float = ALPHA,
+) -> float:
+    """Independent intervals (low, high) hold the exact value as often as `confidence` claims.
+
+    Returns the share that do. `intervals` holds them, or is a function as in `assert_unbiased`.
+    """
+    __tracebackhide__ = True
+    group, standard = _group(model, quantity), Standard.read(alpha, RTOL)
+    if not 0 < (level := float(checked("confidence", probability, confidence))) < 1:
+        raise InputError("confidence: must be between 0 and 1")
+    found = [_interval(*each) for each in _gathered(intervals, replications, seed)]
+    count, given = len(found), seed if callable(intervals) else None
+    if not count or bdtr(int(count * level / 2), count, level) >= standard.alpha:
+        raise InputError(f"{count} intervals are too few to notice half the claimed coverage")
+    (reference,) = find_references([(group.subject, group.quantity)], standard.rtol, Request())
+    if not (truth := reference.figure):
+        _fail(group, reference.source)
+    if any(end.is_nan() for interval in found for end in interval):
+        _fail(group, "an interval holds NaN", given)
+    with wide_context():
+        doubt = truth.rounding + Decimal(limit(standard.alpha / 2)) * truth.std_error
+        hits = sum(low - doubt <= truth.value <= high + doubt for low, high in found)
+        width = median(high - low if high != low else Decimal(0) for low, high in found)
+    summary = f"{group.quantity}: {hits} of {count} intervals hold {scientific(truth.value, 11)}"
+    if bdtr(hits, count, level) < standard.alpha / (2 if truth.std_error else 1):
+        _fail(group, f"{summary}, against a claimed {level:.4g}", given)
+    if width > truth.value:
+        _fail(group, f"{summary}, but they are wider than the value, too wide to tell", given)
+    if truth.std_error > width / 10:
+        _fail(group, f"{summary}, but the reference is simulated, and too rough to tell", given)
+    return hits / count

@@ -1,0 +1,213 @@
+"""Small models of every kind for Hypothesis. A failing one shrinks to few parts and rates of 1.
+
+They include the corners: classes that never fit, idle nodes, reducible chains. `rates` is a
+strategy for positive numbers.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from fractions import Fraction
+from typing import Any
+
+try:
+    from hypothesis import strategies as st
+except ImportError as error:
+    raise ImportError("rarely.testing.strategies needs Hypothesis: install rarely[test]") from error
+
+from rarely.models.base import Model
+from rarely.models.errors import InputError, unknown
+from rarely.models.fields import Number, exact_number
+from rarely.models.loss_network import LossNetwork
+from rarely.models.markov_chain import MarkovChain
+from rarely.models.queues import Queue, QueueNetwork
+from rarely.models.repairable import RepairableSystem
+from rarely.models.slotted_queue import SlottedQueue
+
+__all__ = [
+    "loss_networks",
+    "markov_chains",
+    "models",
+    "queue_networks",
+    "queues",
+    "repairable_systems",
+    "slotted_queues",
+    "tandems",
+]
+
+Rates = st.SearchStrategy[Number]
+
+_RATES: Rates = st.sampled_from(["1", "1/2", "3/2", "1/5", "2/3"]).map(Fraction)
+_CHANCES = st.sampled_from(["1/2", "1/4", "9/10", "1/100"])
+_SELDOM = st.sampled_from([False] * 7 + [True])
+
+
+def _up_to(most: int) -> st.SearchStrategy[int]:
+    """Evenly, where `integers` would favour the ends."""
+    return st.sampled_from(range(1, most + 1))
+
+
+def _names(letter: str, count: int) -> list[str]:
+    return [f"{letter}{k}" for k in range(count)]
+
+
+def _some(names: Sequence[str]) -> st.SearchStrategy[list[str]]:
+    return st.lists(st.sampled_from(names), min_size=1, unique=True)
+
+
+@st.composite
+def loss_networks(
+    draw: st.DrawFn,
+    *,
+    max_links: int = 3,
+    max_classes: int = 4,
+    max_capacity: int = 7,
+    rates: Rates = _RATES,
+) -> LossNetwork:
+    """Fixed routes, unequal demands, finite sources and limited servers."""
+    links = _names("link", draw(_up_to(max_links)))
+    units, limit = _up_to(3), st.none() | _up_to(4) if draw(st.booleans()) else st.none()
+
+    @st.composite
+    def traffic(draw: st.DrawFn) -> dict[str, Any]:
+        route = draw(_some(links))
+        return {
+            "route": route,
+            "arrival_rate": 0 if draw(_SELDOM) else draw(rates),
+            "service_rate": draw(st.sampled_from([1, 2, "1/2"])),
+            "demand": draw(units | st.fixed_dictionaries(dict.fromkeys(route, units))),
+            "population": draw(limit),
+            "servers": draw(limit),
+        }
+
+    classes = draw(st.lists(traffic(), min_size=1, max_size=max_classes))
+    sizes = st.sampled_from([*range(1, max_capacity + 1), *range(3, max_capacity + 1), 0])
+    return LossNetwork(
+        links={link: draw(sizes) for link in links},
+        classes=[fields | {"name": f"c{k}"} for k, fields in enumerate(classes)],
+    )
+
+
+@st.composite
+def queues(
+    draw: st.DrawFn, *, max_capacity: int = 8, max_servers: int = 3, rates: Rates = _RATES
+) -> Queue:
+    """M/M/c/K queues."""
+    return Queue(
+        capacity=draw(_up_to(max_capacity)),
+        servers=draw(_up_to(max_servers)),
+        arrival={"law": "exponential", "rate": draw(rates)},
+        service={"law": "exponential", "rate": draw(rates)},
+    )
+
+
+@st.composite
+def slotted_queues(draw: st.DrawFn, *, max_capacity: int = 8) -> SlottedQueue:
+    """Both sources, under both slot rules."""
+    arrival = {"law": "bernoulli", "probability": draw(_CHANCES)}
+    if draw(st.booleans()):
+        arrival = {"law": "ibp", "stay_active": draw(_CHANCES), "stay_idle": draw(_CHANCES)}
+    return SlottedQueue(
+        capacity=draw(_up_to(max_capacity)),
+        arrival=arrival,
+        service_probability=1 if draw(_SELDOM) else draw(_CHANCES),
+        same_slot_service=draw(st.booleans()),
+    )
+
+
+@st.composite
+def queue_networks(
+    draw: st.DrawFn,
+    *,
+    max_nodes: int = 3,
+    max_level: int = 5,
+    max_capacity: int = 3,
+    rates: Rates = _RATES,
+) -> QueueNetwork:
+    """With feedback and a level. Either every node has a capacity, or none has."""
+    names, bounded = _names("n", draw(_up_to(max_nodes))), draw(st.booleans())
+    routes = st.dictionaries(st.sampled_from(names), st.sampled_from(["1/3", "1/5"]), max_size=2)
+    nodes = [
+        {
+            "name": name,
+            "arrival_rate": 0 if k and draw(st.booleans()) else draw(rates),
+            "service_rate": draw(rates),
+            "servers": draw(_up_to(2)),
+            "capacity": draw(_up_to(max_capacity)) if bounded else None,
+            "next": draw(routes),
+        }
+        for k, name in enumerate(names)
+    ]
+    return QueueNetwork(nodes=nodes, level=1 + draw(_up_to(max_level - 1)))
+
+
+@st.composite
+def tandems(
+    draw: st.DrawFn, *, max_nodes: int = 3, max_level: int = 7, rates: Rates = _RATES
+) -> QueueNetwork:
+    """Single servers in a line, listed in any order."""
+    services = draw(st.lists(rates, min_size=1, max_size=max_nodes))
+    nodes: list[dict[str, Any]] = [
+        {"name": f"n{k}", "service_rate": rate, "next": {f"n{k + 1}": 1}}
+        for k, rate in enumerate(services)
+    ]
+    nodes[0]["arrival_rate"], nodes[-1]["next"] = draw(rates), {}
+    return QueueNetwork(nodes=draw(st.permutations(nodes)), level=1 + draw(_up_to(max_level - 1)))
+
+
+@st.composite
+def markov_chains(draw: st.DrawFn, *, max_states: int = 6, rates: Rates = _RATES) -> MarkovChain:
+    """In discrete and continuous time. Most are a ring with shortcuts."""
+    names = _names("s", 1 + draw(_up_to(max_states - 1)))
+    ring, states = zip(names, [*names[1:], names[0]], strict=True), st.sampled_from(names)
+    pairs = [pair for k, pair in enumerate(ring) if not (k and draw(_SELDOM))]
+    pairs += draw(st.lists(st.tuples(states, states), max_size=2 * max_states))
+    moves = [(source, to, exact_number(draw(rates))) for source, to in pairs]
+    if is_discrete := draw(st.booleans()):
+        moves = [(s, to, w / sum(move[2] for move in moves if move[0] == s)) for s, to, w in moves]
+    known = st.sampled_from(sorted({state for pair in pairs for state in pair}, reverse=True))
+    target = draw(st.sets(known, min_size=1, max_size=2))
+    stop = {names[0]} ^ draw(st.sets(known, max_size=1))
+    return MarkovChain(
+        transitions=moves,
+        start=names[0],
+        target=sorted(target),
+        stop=sorted(stop - target),
+        time="discrete" if is_discrete else "continuous",
+    )
+
+
+@st.composite
+def repairable_systems(
+    draw: st.DrawFn, *, max_types: int = 3, max_count: int = 3, rates: Rates = _RATES
+) -> RepairableSystem:
+    """With overlapping cut sets, and with or without enough crews."""
+    counts = {name: draw(_up_to(max_count)) for name in _names("t", draw(_up_to(max_types)))}
+    cut_set = _some(list(counts)).flatmap(
+        lambda names: st.fixed_dictionaries({name: _up_to(counts[name]) for name in names})
+    )
+    return RepairableSystem(
+        components=[
+            {"name": name, "count": count, "failure_rate": draw(rates), "repair_rate": draw(rates)}
+            for name, count in counts.items()
+        ],
+        cut_sets=draw(st.lists(cut_set, min_size=1, max_size=3)),
+        crews=draw(st.none() | _up_to(2)),
+    )
+
+
+_BY_KIND: dict[str, Callable[[], st.SearchStrategy[Model]]] = {
+    "queue": queues,
+    "slotted-queue": slotted_queues,
+    "loss-network": loss_networks,
+    "queue-network": queue_networks,
+    "markov-chain": markov_chains,
+    "repairable-system": repairable_systems,
+}
+
+
+def models(kinds: str | Iterable[str] = tuple(_BY_KIND)) -> st.SearchStrategy[Model]:
+    """Models of any of these kinds; by default of all."""
+    chosen = [kinds] if isinstance(kinds, str) else list(kinds)
+    for kind in chosen:
+        if kind not in _BY_KIND:
+            raise InputError(unknown("kind", kind, _BY_KIND))
+    return st.one_of([_BY_KIND[kind]() for kind in chosen])

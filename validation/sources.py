@@ -1,0 +1,40 @@
+"""From what a user names to a model and its quantities."""
+
+import os
+from collections.abc import Iterable
+from os import PathLike
+from pathlib import Path
+
+from rarely.models.base import Model
+from rarely.models.errors import InputError, unknown
+from rarely.models.files import read_model
+from rarely.models.quantity import Quantity
+from rarely.validation.cases import packaged_cases
+
+ModelSource = Model | str | PathLike[str]
+Quantities = str | Iterable[str] | None
+
+
+def load_model(source: ModelSource) -> Model:
+    """The model in a TOML or JSON file, or the packaged case of that name.
+
+    A string that names a case always means the case; write `./name` for a file called the same.
+    """
+    if isinstance(source, Model):
+        return source
+    if not isinstance(source, str | PathLike):
+        raise InputError(f"a model, a path or a case name is needed, not {type(source).__name__}")
+    known = packaged_cases()
+    if isinstance(source, str) and source in known:
+        return read_model(known[source].path)
+    path = Path(source)
+    bare_name = len(path.parts) <= 1 and path.suffix.lower() not in (".toml", ".json")
+    if bare_name and not os.path.lexists(source):
+        raise InputError(f"no such file, and {unknown('case', str(source), known)}")
+    return read_model(path)
+
+
+def quantities_of(model: Model, asked: Quantities) -> list[Quantity]:
+    texts = [asked] if isinstance(asked, str) else list(asked or ())
+    named = [quantity for text in texts for quantity in model.quantities(str(text))]
+    return list(dict.fromkeys(named)) or model.default_quantities()

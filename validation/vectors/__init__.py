@@ -1,0 +1,99 @@
+"""The suite of test vectors: models with exact values, tagged with the mistakes that they catch.
+
+`suite.jsonl` is only ever added to, by `tools/make_vectors.py`.
+"""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from rarely.models.base import Record
+from rarely.models.errors import InputError, unknown
+from rarely.models.fields import checked, non_negative
+from rarely.models.files import KINDS
+
+SUITE = Path(__file__).parent / "suite.jsonl"
+SCHEMA = Path(__file__).parent / "vectors.schema.json"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Vector:
+    """A question with its exact answer. An id keeps its model and quantity in every release."""
+
+    id: str
+    kind: str
+    quantity: str
+    value: str
+    """Correctly rounded to `digits` significant digits."""
+    digits: int
+    source: str
+    """How the value was obtained."""
+    tags: tuple[str, ...]
+    model: Mapping[str, Any]
+    """The fields of a model file."""
+
+    def __str__(self) -> str:
+        return f"{self.id}: {self.quantity} = {self.value}"
+
+
+def plain_fields(value: Any) -> Any:
+    """A model for other programs: defaults filled in, and rates as plain numbers."""
+    if isinstance(value, Record):
+        value = {name: getattr(value, name) for name in type(value).model_fields}
+    if isinstance(value, Mapping):
+        return {key: plain_fields(entry) for key, entry in value.items() if entry is not None}
+    if isinstance(value, tuple):
+        return [plain_fields(entry) for entry in value]
+    if isinstance(value, Fraction):
+        return int(value) if value.denominator == 1 and value < 2**53 else float(value)
+    return value
+
+
+@cache
+def all_vectors() -> Mapping[str, Vector]:
+    lines = map(json.loads, SUITE.read_text(encoding="utf-8").splitlines())
+    return {line["id"]: Vector(**line | {"tags": tuple(line["tags"])}) for line in lines}
+
+
+def _chosen(what: str, given: str | Sequence[str], known: Sequence[str]) -> set[str]:
+    names = [given] if isinstance(given, str) else given
+    for name in names:
+        if name not in known:
+            raise InputError(unknown(what, name, known))
+    return set(names)
+
+
+def select(
+    kinds: str | Sequence[str],
+    tags: str | Sequence[str],
+    quantities: str | Sequence[str],
+    at_least: float | str | None,
+    at_most: float | str | None,
+) -> list[Vector]:
+    """The vectors of any of the kinds, with any of the tags, and so on."""
+    every = list(all_vectors().values())
+
+    def measure(vector: Vector) -> str:
+        return vector.quantity.partition(":")[0]
+
+    kind_set = _chosen("kind", kinds, list(KINDS))
+    tag_set = _chosen("tag", tags, sorted({tag for vector in every for tag in vector.tags}))
+    measures = _chosen("quantity", quantities, sorted(set(map(measure, every))))
+    low = 0 if at_least is None else checked("at-least", non_negative, at_least)
+    high = Decimal("inf") if at_most is None else checked("at-most", non_negative, at_most)
+    found = [
+        vector
+        for vector in every
+        if (not kind_set or vector.kind in kind_set)
+        and (not tag_set or tag_set & set(vector.tags))
+        and (not measures or measure(vector) in measures)
+        and low <= Decimal(vector.value) <= high
+    ]
+    if not found:
+        raise InputError("no vector fits all of these filters")
+    return found
