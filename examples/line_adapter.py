@@ -17,13 +17,17 @@ Answer = dict[str, Any]
 def of_network(function: str, model: dict[str, Any], quantity: str, seed: int) -> Answer:
     classes = model["classes"]
     measure, _, name = quantity.partition(":")
-    if measure != "blocking" or any("population" in c or "servers" in c for c in classes):
-        return {"skip": "only the blocking of Poisson classes"}
 
     def units(traffic: dict[str, Any], link: str) -> int:
         demand = traffic["demand"] if link in traffic["route"] else 0
         return demand[link] if isinstance(demand, dict) else demand
 
+    def is_poisson(traffic: dict[str, Any]) -> bool:
+        most = min(model["links"][link] // units(traffic, link) for link in traffic["route"])
+        return "population" not in traffic and traffic.get("servers", most) >= most
+
+    if measure != "blocking" or not all(map(is_poisson, classes)):
+        return {"skip": "only the blocking of Poisson classes"}
     loads = np.array([c["arrival_rate"] / c["service_rate"] for c in classes])
     demands = np.array([[units(c, link) for c in classes] for link in model["links"]])
     capacities, k = np.array([*model["links"].values()]), [c["name"] for c in classes].index(name)

@@ -165,6 +165,8 @@ def _loss_network(network: LossNetwork, quantity: Quantity) -> _Program:
             program.event(f"{n} < {most} & !({blocked[c.name]})", arrivals, _step(n, 1))
         served = f"min({n}, {min(c.servers, most or 1)})" if c.servers else n
         program.event(f"{n} > 0", f"{_number(c.service_rate)} * {served}", _step(n, -1))
+    if not any(network.carried.values()):
+        program.event("true", "1", "true")  # Storm gives a deadlock no reward
     measure, name = quantity
     if measure == "utilisation":
         program.share = (used[name], str(network.links[name] or 1))

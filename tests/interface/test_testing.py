@@ -10,6 +10,7 @@ from rarely import InputError, simulate, solve
 from rarely.models.files import KINDS, model_from_fields
 from rarely.testing import assert_covers, assert_matches_exact, assert_unbiased, strategies
 from support.markov_models import queue
+from support.networks import TANGLED
 
 MODEL, TRUTH = queue(0.5, 3), 1 / 15
 
@@ -35,10 +36,10 @@ def test_what_is_right_passes():
 
 
 def test_our_own_estimates_pass():
-    runs = [simulate("heegaard-1", "blocking:8", samples=2000, seed=n)[0] for n in range(60)]
-    assert_matches_exact(runs[0], "heegaard-1", "blocking:8")
-    assert_unbiased(runs, "heegaard-1", "blocking:8")
-    assert_covers(runs, "heegaard-1", "blocking:8")
+    runs = [simulate(TANGLED, "blocking:c0", samples=10_000, seed=n)[0] for n in range(60)]
+    assert_matches_exact(runs[0], TANGLED, "blocking:c0")
+    assert_unbiased(runs, TANGLED, "blocking:c0")
+    assert_covers(runs, TANGLED, "blocking:c0")
 
 
 @pytest.mark.parametrize(

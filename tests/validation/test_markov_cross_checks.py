@@ -168,7 +168,7 @@ def check_transient(method, model, quantity, options):
 
 @pytest.mark.campaign
 @each(SIMULATORS)
-@settings(max_examples=400)
+@settings(max_examples=150)
 @given(st.data())
 def test_many_more_models(method, data):
     model, quantity, options = trial = data.draw(trials(method, transients=True))

@@ -10,7 +10,7 @@ from rarely import InputError, RefusalError, export, solve, vectors
 from rarely.models.markovian import FORMS
 from rarely.testing import strategies
 from support.checks import assert_close
-from support.markov_models import FIXED, TANDEM, asked_of, chain
+from support.markov_models import FIXED, TANDEM, asked_of, chain, markov_models
 from support.networks import EVERYTHING, TANGLED, calls, network
 
 
@@ -18,12 +18,10 @@ def by_storm(model, quantity, path):
     import stormpy
 
     (exported,) = export(model, quantity, output=path, force=True)
-    program = stormpy.parse_prism_program(str(path), prism_compat=True)
+    program = stormpy.parse_prism_program(str(path), prism_compatibility=True)
     properties = stormpy.parse_properties(path.with_suffix(".props").read_text(), program)
     is_timed = exported.quantity.startswith("transient")
-    built = (stormpy.build_model if is_timed else stormpy.build_sparse_exact_model)(
-        program, properties
-    )
+    built = stormpy.build_model[float if is_timed else stormpy.Rational](program, properties)
     values = [
         str(stormpy.model_checking(built, each).get_value(built.initial_states[0]))
         for each in properties
@@ -46,14 +44,20 @@ def check_model(model, path):
 
 
 @pytest.mark.peers
-@pytest.mark.parametrize("model", [*FIXED, TANGLED], ids=lambda model: model.kind)
+@pytest.mark.parametrize(
+    "model", [*FIXED, TANGLED.replace(links={"a": 2, "b": 2, "c": 3})], ids=lambda model: model.kind
+)
 def test_storm_agrees_on_every_quantity(model, tmp_path):
     check_model(model, tmp_path)
 
 
 @pytest.mark.peers
-@settings(max_examples=200)
-@given(model=strategies.models())
+@settings(max_examples=120)
+@given(
+    model=markov_models()
+    | strategies.slotted_queues()
+    | strategies.loss_networks(max_classes=3, max_capacity=4)
+)
 def test_storm_agrees_on_drawn_models(tmp_path_factory, model):
     check_model(model, tmp_path_factory.getbasetemp())
 

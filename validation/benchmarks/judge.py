@@ -1,6 +1,6 @@
 """How often `check` catches faulty simulators, and how often it accuses sound ones.
 
-A trial is what `check --run` does by default: 30 replications of each case, here three or two.
+A trial is what `check --run` does by default: 30 replications of each case, here of three.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -53,7 +53,7 @@ def _family(name: str, module: Any, cases: Sequence[str]) -> list[Simulator]:
 
 
 _QUEUES = _family("biased queue", biased_queue, ["queue-v03", "queue-v04", "queue-v14"])
-_LINKS = _family("direct link", direct_link, ["engset-v01", "engset-v02"])
+_LINKS = _family("direct link", direct_link, ["engset-v01", "engset-v02", "erlang-v07"])
 SOUND, FAULTY = [_QUEUES[0], _LINKS[0]], [*_QUEUES[1:], *_LINKS[1:]]
 
 

@@ -16,7 +16,6 @@ class Fault(IntEnum):
     NONE = 0
     DROPPED_FACTOR = auto()
     ARRIVAL_FACTORS_ONLY = auto()
-    WEIGHT_NOT_RESET = auto()
     BIAS_LEFT_ON = auto()
     OVER_BIASED = auto()
     WRONG_CYCLE_START = auto()
@@ -35,28 +34,27 @@ def _cycles(
     rng: np.random.Generator, up: float, biased_up: float, capacity: int, finish: bool, fault: Fault
 ) -> Floats:
     """Of each busy period: its weight, whether it filled up, its losses and its arrivals."""
-    records, weight = np.zeros((4, CYCLES)), 1.0
+    records = np.zeros((4, CYCLES))
     for cycle in range(CYCLES):
         customers = 0 if fault == Fault.WRONG_CYCLE_START and rng.random() > up else 1
-        weight = weight if fault == Fault.WEIGHT_NOT_RESET and cycle % 2 else 1.0
-        filled, lost, arrivals = False, 0, 1
+        weight, filled, lost, arrivals = 1.0, False, 0, 1
         while customers and (finish or not filled):
-            sampled = biased_up if not filled or fault == Fault.BIAS_LEFT_ON else up
-            if rng.random() < sampled:
+            believed = up if filled else biased_up
+            if rng.random() < (biased_up if fault == Fault.BIAS_LEFT_ON else believed):
                 arrivals, lost = arrivals + 1, lost + (customers == capacity)
                 customers = min(customers + 1, capacity)
                 if not (fault == Fault.DROPPED_FACTOR and customers == capacity):
-                    weight *= up / sampled
+                    weight *= up / believed
             else:
                 customers -= 1
                 if fault != Fault.ARRIVAL_FACTORS_ONLY:
-                    weight *= (1 - up) / (1 - sampled)
+                    weight *= (1 - up) / (1 - believed)
             filled |= customers == capacity
             if fault == Fault.SINGLE_PRECISION:
                 weight = float(np.float32(weight))
             if fault == Fault.LONG_CYCLES_DROPPED and arrivals > 3 * capacity:
                 customers, filled, lost = 0, False, 0
-        records[:, cycle] = weight, filled, lost, arrivals
+        records[:, cycle] = weight, 1.0 * filled, float(lost), float(arrivals)
     return records
 
 

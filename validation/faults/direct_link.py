@@ -1,4 +1,4 @@
-"""Direct simulation of one link with finite sources, with a switch for each fault."""
+"""Direct simulation of one link, with a switch for each fault."""
 
 from enum import IntEnum, auto
 from math import sqrt
@@ -8,7 +8,7 @@ import numpy as np
 from rarely.models.compiled import Floats, kernel
 from rarely.models.loss_network import LossNetwork
 
-BATCHES, EVENTS = 40, 1000
+BATCHES, EVENTS = 40, 2500
 _SHORT_RUN = 25
 
 
@@ -26,15 +26,19 @@ class Fault(IntEnum):
 def _batches(
     rng: np.random.Generator, load: float, sources: int, servers: int, by_calls: bool, fault: Fault
 ) -> Floats:
-    """Of each batch, the time or the attempts while blocked, and in all. The first warms up."""
+    """Of each batch, the time or the attempts while blocked, and in all. The first warms up.
+
+    No `sources` stands for Poisson arrivals.
+    """
     totals, calls = np.zeros((2, BATCHES + 1)), 0
     for event in range((BATCHES + 1) * EVENTS):
         if fault == Fault.NO_WARM_UP and event % _SHORT_RUN == 0:
             calls = 0
-        rate = load * (sources if fault == Fault.SOURCES_NOT_DEPLETED else sources - calls)
+        idle = sources if fault == Fault.SOURCES_NOT_DEPLETED else sources - calls
+        rate = load * idle if sources else load
         arrives, is_full = rng.random() * (rate + calls) < rate, calls == servers
         stay = 1.0 if fault == Fault.EVENTS_FOR_TIME else 1 / (rate + calls)
-        counts = float(arrives) if by_calls else stay
+        counts = 1.0 * arrives if by_calls else stay
         totals[0, event // EVENTS] += counts * is_full
         if not (fault == Fault.LOST_CALLS_NOT_OFFERED and is_full):
             totals[1, event // EVENTS] += counts

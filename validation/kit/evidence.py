@@ -1,7 +1,7 @@
 """The tests that the claims about one quantity must pass.
 
 Estimates with errors face up to three, which share the false-alarm rate: their mean against the
-reference, their spread against their errors, and each alone.
+reference, their spread against their errors, and each by itself.
 """
 
 from collections.abc import Iterator, Sequence
@@ -9,16 +9,19 @@ from dataclasses import dataclass, replace
 from decimal import Decimal
 from math import inf
 
-from scipy.special import chdtri, fdtri, stdtrit
+from scipy.special import bdtrc, chdtri, fdtri, stdtrit
 
 from rarely.models.decimals import scientific
 from rarely.validation.kit.claims import Claim
 from rarely.validation.verdicts import WIDEST_USEFUL, Figure, Judgement, judge, roughly
 
-_MEAN_SHARE, _SPREAD_SHARE, _ALONE_SHARE = 0.6, 0.15, 0.1
-"""Of the false-alarm rate. The spread has its share on each side."""
+_MEAN_SHARE, _SPREAD_SHARE, _STRAY_SHARE = 0.6, 0.1, 0.1
+"""Of the false-alarm rate. The last two count twice, for two tests each."""
+_STRAY_CHANCE = 0.015
 _UNDERSTATED, _OVERSTATED = 1.1, 1.25
 """Errors may miss the spread by these factors, since neither is exactly normal."""
+_ABSURD = 10
+"""Below this, a wide error may rightly allow for weights that no replication has seen."""
 _FEWEST_TO_OVERSTATE = 5
 """Fewer counts of hits are too often equal by chance."""
 _CAUTIOUS_DOF = 9
@@ -74,17 +77,14 @@ def _spread(
         yield Judgement("fail", None, f"wrong errors: {why}")
     # Counts of a few hits tie too often to be called narrow.
     is_smooth = len(set(values)) == count or max(errors) <= WIDEST_USEFUL * pooled.value
-    if (
-        count >= _FEWEST_TO_OVERSTATE
-        and is_smooth
-        and ratio * Decimal(_OVERSTATED) < narrowest**0.5
-    ):
-        why = (
-            f"they are {roughly(1 / ratio)} times the spread of the replications"
-            if ratio
-            else "the replications are all the same; is the seed used?"
-        )
+    if count < _FEWEST_TO_OVERSTATE or not is_smooth:
+        return
+    if not ratio:
+        why = "the replications are all the same; is the seed used?"
         yield Judgement("fail", None, f"wrong errors: {why}")
+    elif (excess := narrowest**0.5 / max(float(ratio), 1e-300)) > _OVERSTATED:
+        why = f"the errors are {roughly(1 / ratio)} times the spread of the replications"
+        yield Judgement("fail" if excess > _ABSURD else "inconclusive", None, why)
 
 
 def _estimates(
@@ -116,13 +116,31 @@ def _estimates(
     noticeable = max(errors) > rtol * truth.value
     for found in _spread(values, errors, dof, pooled, alpha * _SPREAD_SHARE) if noticeable else ():
         yield Finding(found, pooled, is_about_value=False)
-    # A wide replication would otherwise hide a tight wrong one.
-    far = limit(alpha * _ALONE_SHARE / count, min(dof / distinct, _CAUTIOUS_DOF))
-    for claim, value, error in zip(claims, values, errors, strict=True):
-        if 0 < Decimal(far) * error < abs(value - truth.value):
-            found = judge(Figure(value, error), slack, far)
-            if found.verdict == "fail":
-                yield Finding(found, Figure(value, error), claim=claim)
+    figures = list(map(Figure, values, errors))
+    yield from _strays(claims, figures, slack, min(dof / distinct, _CAUTIOUS_DOF), alpha)
+
+
+def _strays(
+    claims: Sequence[Claim], figures: Sequence[Figure], truth: Figure, dof: float, alpha: float
+) -> Iterator[Finding]:
+    """In the mean, one wide replication can hide tight wrong ones: one far off, or many."""
+    count, share = len(claims), alpha * _STRAY_SHARE
+    near, far = limit(_STRAY_CHANCE, dof), limit(share / count, dof)
+    strays = [
+        (claim, figure)
+        for claim, figure in zip(claims, figures, strict=True)
+        if 0 < Decimal(near) * figure.std_error < abs(figure.value - truth.value)
+        and judge(figure, truth, near).verdict == "fail"
+    ]
+    for claim, figure in strays:
+        if (found := judge(figure, truth, far)).verdict == "fail":
+            yield Finding(found, figure, claim=claim)
+            return
+    # They would all share the error of a simulated reference.
+    if strays and not truth.std_error and bdtrc(len(strays) - 1, count, _STRAY_CHANCE) < share:
+        why = f"{len(strays)} of {count} replications are over {near:.1f} standard errors off"
+        typical = sorted((figure for _, figure in strays), key=lambda f: f.value)[len(strays) // 2]
+        yield Finding(Judgement("fail", None, f"wrong: {why}"), typical)
 
 
 def findings(

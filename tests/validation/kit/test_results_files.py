@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import warnings
 from decimal import Decimal
 from pathlib import Path
@@ -55,7 +56,7 @@ FORMS = {
     "headers": lambda text: text.replace("case", " CASE ").replace("std_error", "Std. Error"),
     "extra columns": lambda text: "".join(f"x,{line},y,\n" for line in text.splitlines()),
     "spaces": lambda text: text.replace(",", " , "),
-    "Fortran": lambda text: text.replace("e-299", "-299").replace("e-", "D-0"),
+    "Fortran": lambda text: re.sub(r"(\d)e-", r"\1D-0", text.replace("e-299", "-299")),
     "percent": lambda text: text.replace("0.95", "95%"),
     "capitals": str.upper,
     "two files joined": lambda text: text.replace("\nqueue", f"\n{text.split()[0]}\nqueue"),
@@ -80,7 +81,7 @@ def test_encodings_and_a_model_beside_the_results(tmp_path, encoding):
 @pytest.mark.parametrize(
     ("text", "number"),
     [
-        ("1.0D-9", "1e-9"),
+        ("1.0D-9", "1.0e-9"),
         ("0.25-100", "0.25e-100"),
         ("1,5E\u221209", "1.5e-9"),
         ("1.5*^-9", "1.5e-9"),
@@ -97,9 +98,7 @@ def test_encodings_and_a_model_beside_the_results(tmp_path, encoding):
     ],
 )
 def test_spellings_of_a_number(text, number):
-    assert Notation().read(text).compare_total(Decimal(number)) == 0 or (
-        Notation().read(text) == Decimal(number)
-    )
+    assert str(Notation().read(text)) == str(Decimal(number))
 
 
 HEAD = "case;estimate;std_error;low;high\n"

@@ -94,11 +94,13 @@ def replicated(count, spread, claimed, seed=1):
     [
         (replicated(50, 0.2, 0.2), "pass", "agrees"),
         (replicated(50, 0.02, 0.01), "fail", "as widely as their errors claim"),
-        (replicated(50, 0.01, 0.03), "fail", "times the spread"),
+        (replicated(50, 0.01, 0.03), "inconclusive", "times the spread"),
+        (replicated(50, 0.01, 0.3), "fail", "times the spread"),
         ([estimate(1.02, 0.01)] * 9, "fail", "is the seed used?"),
         ([estimate(1.03, 0.01)] * 2, "pass", "3.0 standard errors"),
         ([interval(0, 0, 300)] * 9, "inconclusive", "too wide"),
         ([estimate(1.01, 0.0001), estimate(1, 0.09)], "fail", "100 standard errors high (row 1)"),
+        ([*replicated(3, 0.5, 1), *[estimate(0.96, 0.01)] * 9], "fail", "9 of 12 replications"),
         ([*replicated(5, 0.01, 0.01), estimate(nan, 0.01)], "fail", "NaN (row 6)"),
         ([{"estimate": TRUTH}, {"estimate": 2 * TRUTH}], "fail", "(row 2)"),
         ([estimate(0, 0)] * 9, "fail", "no sample hit"),
@@ -133,7 +135,7 @@ def skewed(rng, count):
 @pytest.mark.parametrize("count", [1, 2, 12])
 def test_false_alarms_keep_their_rate_over_a_family_of_cases(noise, count):
     rng, alpha, files = np.random.default_rng(1), 0.1, 250
-    family = [v for v in vectors(kinds="queue", at_least=1e-100, at_most=1e-3)][:5]
+    family = vectors(kinds="queue", at_least=1e-100, at_most=1e-3).results[:5]
 
     def rows():
         for vector in family:
