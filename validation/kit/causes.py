@@ -14,6 +14,7 @@ _CLOSE = Decimal("1e-5")
 _ROUNDING_OF_ONE = (Decimal("1e-18"), Decimal("1e-13"))
 _SMALLEST_DOUBLE, _SMALLEST_SINGLE = Decimal("2.3e-308"), Decimal("1.2e-38")
 _OVER_BIASED = Decimal("0.9")
+_CANCELLATION = "cancellation, as in 1 - G'/G"
 
 
 def _misfit(figure: Figure, value: Decimal) -> Decimal:
@@ -26,9 +27,9 @@ def _misfit(figure: Figure, value: Decimal) -> Decimal:
 def _of_zero(truth: Decimal, is_estimate: bool) -> str:
     if truth < _SMALLEST_DOUBLE:
         return "underflow: the value is below the range of doubles"
-    arithmetic = "cancellation, as in 1 - G'/G, or underflow"
     if truth > _ROUNDING_OF_ONE[1]:
         return "no sample hit the event" if is_estimate else "rounding to a few decimal places"
+    arithmetic = f"{_CANCELLATION}, or underflow"
     arithmetic += " in single precision" if truth < _SMALLEST_SINGLE else ""
     return f"no sample hit the event, or else {arithmetic}" if is_estimate else arithmetic
 
@@ -43,10 +44,8 @@ def likely_cause(
         return None
     if not value:
         return _of_zero(truth, is_estimate)
-    is_rounding_of_one = _ROUNDING_OF_ONE[0] < abs(value - truth) < _ROUNDING_OF_ONE[1]
-    cancellation = "cancellation, as in 1 - G'/G: the error is the size of the rounding of 1"
     if value < 0:
-        return cancellation if -value < _ROUNDING_OF_ONE[1] else None
+        return f"{_CANCELLATION}: it is just below 0" if -value < _CLOSE else None
     guesses = [(mistake.words, wrong) for mistake, wrong in mistaken_values(model, quantity)]
     guesses += [("the complement, 1 - p", 1 - truth), ("a percentage", 100 * truth)]
     # A mistake that changes next to nothing explains nothing.
@@ -59,4 +58,6 @@ def likely_cause(
         return "too few digits: it is right as far as it is written"
     if is_estimate and value < _OVER_BIASED * truth:
         return "a low, tight estimate, as from over-biasing: the weights that matter were not seen"
-    return cancellation if is_rounding_of_one and not is_estimate else None
+    if not is_estimate and _ROUNDING_OF_ONE[0] < abs(value - truth) < _ROUNDING_OF_ONE[1]:
+        return f"{_CANCELLATION}: the error is the size of the rounding of 1"
+    return None

@@ -97,27 +97,29 @@ def _estimates(
     distinct = 1 if len(set(values)) == 1 else count
     mean = values[0] if distinct == 1 else sum(values) / Decimal(count)
     pooled = Figure(mean, (sum(error**2 for error in errors) / Decimal(count * distinct)).sqrt())
-    if not pooled.std_error or pooled.value.is_infinite():
+    if not pooled.std_error or mean.is_infinite():
         for claim, value in zip(claims, values, strict=True):
             found = _by_tolerance(value, truth, rtol, alpha)
-            found = replace(found, reason=f"{found.reason}, and it claims no error")
-            yield Finding(found, Figure(value), claim=claim)
+            if mean.is_finite():
+                found = replace(found, reason=f"{found.reason}, and it claims no error")
+            if mean.is_finite() or value.is_infinite() or truth.value.is_infinite():
+                yield Finding(found, Figure(value), claim=claim)
         return
     if pooled.std_error.is_infinite():
         yield Finding(Judgement("inconclusive", None, "the error bar is too wide to tell"), pooled)
         return
     dof = distinct * min(claim.dof for claim in claims)
     slack = replace(truth, rounding=truth.rounding + rtol * truth.value)
-    yield Finding(
-        judge(pooled, slack, limit(alpha * (_MEAN_SHARE if count > 1 else 1), dof)), pooled
-    )
+    of_mean = judge(pooled, slack, limit(alpha * (_MEAN_SHARE if count > 1 else 1), dof))
+    yield Finding(of_mean, pooled)
     if count == 1:
         return
     noticeable = max(errors) > rtol * truth.value
     for found in _spread(values, errors, dof, pooled, alpha * _SPREAD_SHARE) if noticeable else ():
         yield Finding(found, pooled, is_about_value=False)
-    figures = list(map(Figure, values, errors))
-    yield from _strays(claims, figures, slack, min(dof / distinct, _CAUTIOUS_DOF), alpha)
+    if of_mean.verdict != "fail":
+        figures = list(map(Figure, values, errors))
+        yield from _strays(claims, figures, slack, min(dof / distinct, _CAUTIOUS_DOF), alpha)
 
 
 def _strays(

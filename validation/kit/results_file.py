@@ -106,5 +106,7 @@ def read_rows(path: Path) -> Rows:
         raise InputError("is a workbook or an archive; save it as CSV")
     if not text.strip():
         return Rows()
+    if path.suffix.lower() in (".jsonl", ".ndjson"):
+        return from_records(_json_lines(text))
     is_json = re.match(r"\s*(\{|\[\s*[\]{])", text) or path.suffix.lower() == ".json"
     return _from_json(text) if is_json else _from_table(text)

@@ -1,14 +1,19 @@
 """What `check` says of a row, of replications, and of many cases at once."""
 
+import json
+import re
 from decimal import Decimal
 from math import inf, nan, sqrt
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy import stats
 
 from rarely import InputError, check, solve, vectors
 from rarely.validation.kit import references
+from rarely.validation.kit.claims import NUMBERS
 from support.checks import FALSE_ALARM
 from support.markov_models import chain, queue, slotted
 from support.networks import calls, erlang, network
@@ -102,6 +107,7 @@ def replicated(count, spread, claimed, seed=1):
         ([estimate(1.01, 0.0001), estimate(1, 0.09)], "fail", "100 standard errors high (row 1)"),
         ([*replicated(3, 0.5, 1), *[estimate(0.96, 0.01)] * 9], "fail", "9 of 12 replications"),
         ([*replicated(5, 0.01, 0.01), estimate(nan, 0.01)], "fail", "NaN (row 6)"),
+        ([estimate(1.01, 0.01), estimate(inf, 0.01)], "fail", "too high (row 2)"),
         ([{"estimate": TRUTH}, {"estimate": 2 * TRUTH}], "fail", "(row 2)"),
         ([estimate(0, 0)] * 9, "fail", "no sample hit"),
     ],
@@ -148,6 +154,28 @@ def test_false_alarms_keep_their_rate_over_a_family_of_cases(noise, count):
     assert alarms <= stats.binom.isf(FALSE_ALARM, files, alpha)
     if (noise, count) == (normal, 1):
         assert alarms >= stats.binom.ppf(FALSE_ALARM, files, 0.7 * alpha)
+
+
+ODD = st.sampled_from([None, 0, -0.0, 1, -1, inf, nan, 0.95, TRUTH, "1e-999999999", "9e999999999"])
+
+
+@settings(max_examples=300)
+@given(
+    st.lists(
+        st.fixed_dictionaries({"estimate": ODD}, optional=dict.fromkeys(NUMBERS[1:], ODD)),
+        max_size=6,
+    ),
+    st.sampled_from([(CASE, ""), ("erlang-v18", ""), (chain([("ab", 1), ("at", 1)]), "mean-time")]),
+)
+def test_any_numbers_get_a_verdict_or_a_message(rows, question):
+    try:
+        report = check([row | {"case": question[0], "quantity": question[1]} for row in rows])
+    except InputError as error:
+        assert re.search(r"row \d|no rows", str(error))
+    else:
+        assert json.loads(report.to_json())["verdict"] in repr(report)
+        if any(row["estimate"] in (nan, -1) for row in rows):
+            assert report.verdict == "fail"
 
 
 ENGSET = network({"a": 8}, calls("a", 0.1, population=10))
