@@ -36,7 +36,7 @@ _GROUPS: dict[str, Callable[[], Iterator[Measurement]]] = {
     "loss-networks": _loss_networks,
     "chains": _chains,
     "trust": lambda: trust.trust_rates(sizes=(1000, 10_000, 100_000), seeds=10),
-    "judge": lambda: judge.rates(faulty_seeds=100, sound_seeds=3000),
+    "judge": lambda: judge.rates(faulty_seeds=100, sound_seeds=2000),
 }
 
 

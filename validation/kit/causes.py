@@ -50,8 +50,10 @@ def likely_cause(
     guesses += [("the complement, 1 - p", 1 - truth), ("a percentage", 100 * truth)]
     # A mistake that changes next to nothing explains nothing.
     telling = [(words, wrong) for words, wrong in guesses if abs(wrong - truth) > _CLOSE * truth]
-    fits = sorted((_misfit(figure, wrong), words) for words, wrong in telling if wrong > 0)
-    if fitting := [words for misfit, words in fits if misfit <= 1]:
+    misfits = {words: _misfit(figure, wrong) for words, wrong in telling if wrong > 0}
+    if fitting := [
+        words for words in sorted(misfits, key=misfits.__getitem__) if misfits[words] <= 1
+    ]:
         return "; or ".join(fitting[:2])
     half_unit = Decimal((0, (5,), int(value.as_tuple().exponent) - 1))
     if abs(value - truth) <= half_unit + _FITS * figure.std_error:

@@ -94,10 +94,10 @@ def _run(words: Sequence[str], requests: str, timeout: float, tick: Callable[[],
                 os.killpg(process.pid, signal.SIGKILL) if os.name == "posix" else process.kill()
             process.wait()
         if status := process.returncode:
-            messages.seek(max(0, _size(messages) - _LAST_WORDS))
+            messages.seek(max(0, _size(messages) - 50 * _LAST_WORDS))
             last = messages.read().decode(errors="replace").strip().splitlines()[-1:]
             how = f"exited with status {status}" if status > 0 else f"died of signal {-status}"
-            raise _FailedError(": ".join([f"the program {how}", *last]))
+            raise _FailedError(": ".join([f"the program {how}", *last])[:_LAST_WORDS])
         answers.seek(0)
         return answers.read(_MOST_OUTPUT).decode("utf-8-sig", errors="replace")
 
