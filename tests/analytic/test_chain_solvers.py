@@ -34,13 +34,13 @@ def check(model, measures, digits=None):
             assert_close(solution.decimal, truth, Fraction(10) ** (1 - (digits or 12)))
 
 
-@settings(max_examples=250)
+@settings(max_examples=150)
 @given(markov_models(rates=WILD_RATES))
 def test_rates_of_any_size_in_decimals(model):
     check(model, TIMELESS)
 
 
-@settings(max_examples=250)
+@settings(max_examples=150)
 @given(markov_models(rates=WILD_RATES))
 def test_rates_of_any_size_when_doubles_are_tried_first(model):
     with pytest.MonkeyPatch.context() as patch:

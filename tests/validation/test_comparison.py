@@ -109,7 +109,11 @@ def test_networks_without_a_product_form_are_refused_not_simplified(verb, change
         ("1e-6", "1e-8", "fail"),
         ("0", "0", "fail"),
         ("1e-9", "0", "pass"),
-        ("0.53e-9", "0.75e-10", "pass"),  # 50 hits where 95 were due: rare, but not impossible
+        (
+            "0.53e-9",
+            "0.75e-10",
+            "inconclusive",
+        ),  # 50 hits where 95 were due: rare, but not impossible
     ],
 )
 def test_verdicts(value, error, verdict):

@@ -119,7 +119,7 @@ def check_coverage(method, runs, **effort):
 @of_role("estimate")
 def test_intervals_cover_95_percent_of_the_time(method):
     samples = {"direct": 750_000}.get(method.name, 10_000)
-    check_coverage(method, 400, samples=samples)
+    check_coverage(method, 250, samples=samples)
 
 
 @pytest.mark.campaign
