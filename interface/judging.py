@@ -43,6 +43,8 @@ def _suite_files(report: Report[Vector], path: Path) -> dict[Path, str]:
     texts = {".json": report.to_json() + "\n", ".csv": as_csv([asdict(v) for v in report])}
     if (suffix := path.suffix.lower()) in texts:
         return {path: texts[suffix]}
+    if suffix[1:].isalpha() and not os.path.isdir(path):  # noqa: PTH112 (it never raises)
+        raise InputError(f"{path}: the suite is written as .json or .csv, or to a folder")
     try:
         path.mkdir(parents=True, exist_ok=True)
     except OSError as error:

@@ -31,12 +31,17 @@ def _chains() -> Iterator[Measurement]:
     yield from markov.estimates()
 
 
+def _judge() -> Iterator[Measurement]:
+    yield from judge.large_file()
+    yield from judge.rates(faulty_seeds=100, sound_seeds=2000)
+
+
 _GROUPS: dict[str, Callable[[], Iterator[Measurement]]] = {
     "start-up": _start_up,
     "loss-networks": _loss_networks,
     "chains": _chains,
     "trust": lambda: trust.trust_rates(sizes=(1000, 10_000, 100_000), seeds=10),
-    "judge": lambda: judge.rates(faulty_seeds=100, sound_seeds=2000),
+    "judge": _judge,
 }
 
 

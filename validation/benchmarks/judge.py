@@ -7,16 +7,23 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import cache
+from itertools import cycle, islice
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
+
+import numpy as np
 
 from rarely.analytic.request import Request
 from rarely.models.results import Verdict
-from rarely.validation.benchmarks.measuring import Measurement
+from rarely.validation.benchmarks.measuring import Measurement, best_seconds
 from rarely.validation.faults import biased_queue, direct_link
 from rarely.validation.kit.claims import Claim
-from rarely.validation.kit.judge import ALPHA, RTOL, Group, Standard, check_groups, overall
+from rarely.validation.kit.judge import ALPHA, RTOL, Group, Standard, check_groups, gather, overall
 from rarely.validation.kit.references import find_subject
+from rarely.validation.kit.results_file import read_rows
 from rarely.validation.kit.running import REPLICATIONS, seeds_for
+from rarely.validation.vectors import all_vectors
 
 _CATCH_RATE = 0.95
 _LOOSE_ALPHA = 0.05
@@ -109,3 +116,17 @@ def rates(faulty_seeds: int, sound_seeds: int) -> Iterator[Measurement]:
         detail = f"relative errors of one replication: {', '.join(f'{e:.1%}' for e in errors)}"
         bias = 100 * smallest_bias(trials[:faulty_seeds])
         yield Measurement(f"{simulator.name}, smallest bias caught", bias, "%", detail)
+
+
+def large_file(rows: int = 100_000) -> Iterator[Measurement]:
+    rng = np.random.default_rng(1)
+    positive = [vector for vector in all_vectors().values() if float(vector.value)]
+    lines = [
+        f"{v.id},{v.quantity},{float(v.value) * rng.normal(1, 0.01)},{float(v.value) / 100}\n"
+        for v in islice(cycle(positive), rows)
+    ]
+    with TemporaryDirectory() as folder:
+        path = Path(folder) / "results.csv"
+        path.write_text("".join(["case,quantity,estimate,std_error\n", *lines]), encoding="utf-8")
+        seconds = best_seconds(lambda: verdict(gather(read_rows(path), path.parent)), 1)
+    yield Measurement(f"{rows:,} rows over {len(positive)} vectors", seconds, "s", at_most=10)

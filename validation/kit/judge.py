@@ -7,6 +7,7 @@ from math import isnan
 from pathlib import Path
 
 from rarely.analytic.request import Request
+from rarely.models.base import Model
 from rarely.models.decimals import scientific, wide_context
 from rarely.models.errors import InputError
 from rarely.models.fields import checked, positive
@@ -67,7 +68,7 @@ def gather(rows: Rows, folder: Path) -> list[Group]:
         except InputError as error:
             raise InputError(f"{place}: {error}") from None
         quantity = quantities[subject, text]
-        key = (subject if case is subject.model else subject.name, quantity)
+        key = (case if isinstance(case, Model) else subject.name, quantity)
         groups.setdefault(key, Group(subject, quantity)).claims.append(claim)
     if not any(claim.estimate is not None for g in groups.values() for claim in g.claims):
         raise InputError("has no rows with an estimate")

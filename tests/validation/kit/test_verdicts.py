@@ -238,6 +238,11 @@ def test_without_a_reference_nothing_passes():
     assert judged({"estimate": -1}, case=rerouted).verdict == "fail"
 
 
+def test_equal_models_share_a_verdict_and_others_do_not():
+    rows = [{"case": queue(0.5, k), "estimate": 1 / (2 ** (k + 1) - 1)} for k in (3, 4, 3, 4)]
+    assert [(each.verdict, each.replications) for each in check(rows)] == [("pass", 2)] * 2
+
+
 def test_each_model_is_solved_once(monkeypatch, tmp_path):
     exact, solved = solve("heegaard-1"), []
     solver = references.solve_model
