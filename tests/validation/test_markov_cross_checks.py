@@ -118,7 +118,9 @@ def check_moments(method, model, quantity, options, samples):
     def spread(power):
         return sum(moments.relative(column, power) for column in (RARE, COMMON)) / samples
 
-    # The sample variance has an error of its own, known only if many samples carry it.
+    # The sample variance has an error of its own, known only if the fourth moment is finite and
+    # many samples carry it.
+    assume(moments.tail_index > 4)
     assume(spread(4) <= samples * spread(2) ** 2 / 500 or not exact.relative_variance)
     seen = spread(2) - 2 * moments.relative_cross / samples
     margin = Z * (sqrt(8 * spread(4) / samples) + 2 * spread(2) * sqrt(spread(2) / samples))
