@@ -60,7 +60,7 @@ def slotted(capacity, arrival, service_probability, same_slot_service=False):
 FEEDBACK = open_network(
     {"arrival_rate": 0.3, "service_rate": 1, "servers": 2, "next": {"1": 0.6, "0": 0.1}},
     {"arrival_rate": 0.1, "service_rate": 1.5, "next": {"0": 0.25}},
-    level=5,
+    level=4,
 )
 LOSSY = open_network(
     {"arrival_rate": 0.4, "service_rate": 1, "capacity": 3, "next": {"1": 0.8}},
@@ -71,7 +71,7 @@ TANDEM = open_network(
     {"arrival_rate": 0.3, "service_rate": 1.6, "next": {"1": 1}}, {"service_rate": 0.7}, level=4
 )
 PLANT = repairable(
-    {"pump": (3, 0.06, 1), "valve": (2, 0.02, 0.5)},
+    {"pump": (3, 0.15, 1), "valve": (2, 0.02, 0.5)},
     [{"pump": 3}, {"pump": 1, "valve": 2}],
     crews=2,
 )

@@ -62,8 +62,9 @@ def trials(draw, method, transients=False):
     }
     options = draw(st.fixed_dictionaries({}, optional=choices))
     quantity = draw(st.sampled_from(asked))
-    if "thresholds" in options and model.kind in ("queue", "queue-network"):
-        options["thresholds"] = [2]
+    if "thresholds" in choices and hasattr(model, "network"):
+        # At every level, so that trials fall back through some.
+        options["thresholds"] = list(range(2, model.network.level))
     return model, quantity, options
 
 
@@ -159,6 +160,16 @@ def test_intervals_cover_95_percent_of_the_time(method, quantity, options):
     how = {"method": method, "options": options | {"exact-variance": False}, "samples": 6000}
     runs = [simulate(TANDEM, quantity, seed=seed, **how)[0] for seed in range(300)]
     assert_calibrated(runs, float(markov_value(TANDEM, quantity)))
+
+
+@pytest.mark.parametrize("method", ["splitting", "restart"])
+@pytest.mark.parametrize("bias", [1, 1.2])
+@settings(max_examples=4)
+@given(queues(max_servers=1, rates=st.sampled_from([1, 1.3])))
+def test_trials_that_fall_back_through_thresholds(method, bias, model):
+    options = {"thresholds": [2, 3, 5], "splits": [2, 3, 2], "bias": bias}
+    (row,) = (each for each in SIMULATORS if each.name == method)
+    check_moments(row, model.replace(capacity=7), "overflow", options, samples=100_000)
 
 
 def check_transient(method, model, quantity, options):
