@@ -71,7 +71,7 @@ TANDEM = open_network(
     {"arrival_rate": 0.3, "service_rate": 1.6, "next": {"1": 1}}, {"service_rate": 0.7}, level=4
 )
 PLANT = repairable(
-    {"pump": (3, 0.15, 1), "valve": (2, 0.02, 0.5)},
+    {"pump": (3, 0.06, 1), "valve": (2, 0.02, 0.5)},
     [{"pump": 3}, {"pump": 1, "valve": 2}],
     crews=2,
 )
