@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from rarely import RefusalError, simulate, solve, variance
 from rarely.models.markovian import FORMS
-from rarely.reference.sampler import SetUp
+from rarely.reference.sampler import MIN_HITS, SetUp
 from rarely.reference.weights import COMMON, RARE
 from rarely.testing.strategies import queues, tandems
 from rarely.validation.methods import METHODS
@@ -111,7 +111,8 @@ def check_moments(method, model, quantity, options, samples):
     (sampler,) = method.load()(model, model.quantities(quantity), SetUp(lambda: None, 1), **chosen)
     tally = sampler.run(np.random.default_rng(2), samples, None)
     (reading,), moments = sampler.read(tally), tally.moments
-    assume(not reading.shortfalls)
+    # Not only trusted readings, or a wrong likelihood ratio would excuse itself.
+    assume(moments.hits >= MIN_HITS)
     value = Decimal(reading.log_scale).exp() * Decimal(reading.mean)
     margin = Z * sqrt((exact.relative_variance + 1e-16) / samples)
     assert_close(value, markov_value(model, quantity), margin + Z**2 / samples)
