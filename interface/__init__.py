@@ -21,14 +21,16 @@ if TYPE_CHECKING:
         erlang_b_servers,
         erlang_c,
     )
+    from rarely.analytic.loss.topology import cheapest_routes, link_loads
     from rarely.judging import check, export, vectors
     from rarely.models.errors import InputError, RarelyError, RefusalError
     from rarely.models.loss_network import LossNetwork, TrafficClass
     from rarely.models.markov_chain import MarkovChain
     from rarely.models.queues import Node, Queue, QueueNetwork
     from rarely.models.repairable import Component, RepairableSystem
-    from rarely.models.results import Check, Comparison, Estimate, Export, Solution, Variance
+    from rarely.models.results import Check, Comparison, Estimate, Export, Plan, Solution, Variance
     from rarely.models.slotted_queue import SlottedQueue
+    from rarely.planning import plan
     from rarely.report import Report
     from rarely.validation.sources import load_model
     from rarely.validation.vectors import Vector
@@ -46,6 +48,7 @@ __all__ = [
     "LossNetwork",
     "MarkovChain",
     "Node",
+    "Plan",
     "Queue",
     "QueueNetwork",
     "RarelyError",
@@ -58,6 +61,7 @@ __all__ = [
     "Variance",
     "Vector",
     "cases",
+    "cheapest_routes",
     "check",
     "compare",
     "engset_call_congestion",
@@ -67,8 +71,10 @@ __all__ = [
     "erlang_b_servers",
     "erlang_c",
     "export",
+    "link_loads",
     "load_model",
     "methods",
+    "plan",
     "simulate",
     "solve",
     "testing",
@@ -91,6 +97,8 @@ _HOMES = (
     "analytic.formulas",
     "validation.vectors",
     "judging",
+    "analytic.loss.topology",
+    "planning",
 )
 
 if not TYPE_CHECKING:  # so that type checkers still report a misspelt name

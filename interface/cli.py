@@ -83,6 +83,10 @@ _set = click.option(
     callback=_settings,
     help="An option of the method; may be repeated.",
 )
+_seed = click.option("--seed", metavar="N", help="Repeat a run. Default: a fresh one, reported.")
+_workers = click.option(
+    "--workers", metavar="N", help="Threads; the result is the same. Default: 1."
+)
 _limits = _together(
     click.option(
         "--max-memory", metavar="SIZE", help="Refuse an exact solution past this. Default: 2GiB."
@@ -107,11 +111,10 @@ def _effort(usual_error: float, usual_seconds: str) -> Callable[[Command], Comma
             "--max-seconds",
             metavar="S",
             type=float,
-            help=f"Stop early and report what there is. Default: {usual_seconds}, or inf with "
-            "--samples.",
+            help=f"Stop early and report what there is. Default: {usual_seconds}.",
         ),
-        click.option("--seed", metavar="N", help="Repeat a run. Default: a fresh one, reported."),
-        click.option("--workers", metavar="N", help="Threads; the result is the same. Default: 1."),
+        _seed,
+        _workers,
     )
 
 
@@ -131,7 +134,7 @@ def main() -> None:
 
 @main.command()
 @_question
-@_effort(usual_error=0.001, usual_seconds="3")
+@_effort(usual_error=0.001, usual_seconds="3 for each method")
 @_limits
 @_json
 def compare(**arguments: Any) -> None:
@@ -169,7 +172,7 @@ def solve(**arguments: Any) -> None:
 @_question
 @_method
 @_set
-@_effort(usual_error=0.01, usual_seconds="60, 600 with --rel-error")
+@_effort(usual_error=0.01, usual_seconds="60, 600 with --rel-error, none with --samples")
 @_json
 def simulate(**arguments: Any) -> None:
     """Estimate values, with 95% intervals.
@@ -209,6 +212,33 @@ def variance(**arguments: Any) -> None:
     _run("variance", **arguments)
 
 
+_force = click.option("--force", is_flag=True, help="Replace a file that exists.")
+
+
+@main.command()
+@_question
+@click.option("--target", metavar="P", required=True, help="The most that each quantity may be.")
+@click.option("-o", "--output", metavar="FILE", help="Write the planned model to a .json file.")
+@_force
+@click.option("--rel-error", metavar="E", help="Of an estimate near the target. Default: 0.02.")
+@click.option(
+    "--max-seconds", metavar="S", type=float, help="Stop at the best so far. Default: 600."
+)
+@_seed
+@_workers
+@_limits
+@_json
+def plan(**arguments: Any) -> None:
+    """Find the smallest capacities for a blocking target.
+
+    MODEL is a loss network. Each step is confirmed exactly, or else by simulation.
+
+    \b
+      rarely plan heegaard-2.1 --target 1e-6 --output planned.json
+    """
+    _run("plan", **arguments)
+
+
 _filters = _together(
     click.option("--kind", "kinds", metavar="K", multiple=True, help="Only vectors of this kind."),
     click.option("--tag", "tags", metavar="T", multiple=True, help="Only those with this tag."),
@@ -223,7 +253,6 @@ _filters = _together(
     click.option("--at-least", metavar="P", help="Only those with a value of at least P."),
     click.option("--at-most", metavar="P", help="Only those with a value of at most P."),
 )
-_force = click.option("--force", is_flag=True, help="Replace a file that exists.")
 
 
 @main.command()
@@ -261,7 +290,7 @@ def vectors(**arguments: Any) -> None:
 )
 @_filters
 @click.option("--replications", metavar="N", help="Requests for each case. Default: 30.")
-@click.option("--seed", metavar="N", help="Repeat a run. Default: a fresh one, reported.")
+@_seed
 @click.option("--timeout", metavar="S", type=float, help="For each case. Default: 60 seconds.")
 @_limits
 @_json

@@ -8,6 +8,7 @@ from math import isinf
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
+from rarely.models.base import Model
 from rarely.models.errors import unknown
 from rarely.models.results import Verdict
 from rarely.tables import render
@@ -21,6 +22,8 @@ def _plain(value: Any) -> Any:
     """The value in JSON's types, which have no infinity."""
     if is_dataclass(value):
         return {field.name: _plain(getattr(value, field.name)) for field in fields(value)}
+    if isinstance(value, Model):
+        return json.loads(value.to_json())
     if isinstance(value, dict):
         return {key: _plain(entry) for key, entry in value.items()}
     if isinstance(value, tuple | list):

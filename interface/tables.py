@@ -14,6 +14,7 @@ from rarely.models.results import (
     Check,
     Comparison,
     Estimate,
+    Plan,
     Solution,
     Variance,
     to_error,
@@ -172,6 +173,20 @@ def _checks(results: Sequence[Check]) -> Iterator[RenderableType]:
     yield Text(", ".join(f"{len(pool)} {verdict}" for verdict, pool in pools.items()), "bold")
 
 
+def _plans(results: Sequence[Plan]) -> Iterator[RenderableType]:
+    for plan in results:
+        links = [(j, f"{plan.loads[j]:.4g}", f"{units:,}") for j, units in plan.capacities.items()]
+        yield _table(("link", "erlangs", "capacity"), links)
+        yield Text()
+        rows = [
+            (v.quantity, scientific(v.decimal, 6), "exact")
+            if isinstance(v, Solution)
+            else (v.quantity, with_error(v.decimal, v.decimal_std_error), v.method)
+            for v in plan.values
+        ]
+        yield _table(("quantity", f"at most {_number(plan.target)}", "by"), rows, whole=1)
+
+
 def _vectors(results: Sequence[Vector]) -> Iterator[RenderableType]:
     rows = [(r.id, r.quantity, scientific(r.value, 8), " ".join(r.tags)) for r in results]
     yield _table(("id", "quantity", "value", "tags"), rows)
@@ -200,6 +215,7 @@ _LAYOUTS: dict[str, Callable[[Sequence[Any]], Iterator[RenderableType]]] = {
     "variance": _variances,
     "compare": _comparisons,
     "check": _checks,
+    "plan": _plans,
     "vectors": _vectors,
     "cases": _cases,
     "methods": _methods,

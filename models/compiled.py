@@ -9,6 +9,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import event
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from rarely.models.progress import COMPILING, Progress
@@ -18,11 +19,13 @@ Integers = NDArray[np.int64]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _NO_ALLOCATION = {"error_model": "numpy", "_nrt": False}
+_FROM_PYTHON = {"cache": True, "nogil": True, "no_cfunc_wrapper": True}
+_FROM_KERNELS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_NO_ALLOCATION}
 
 
 def kernel(function: Function) -> Function:
     """Compile on first use and cache on disk. Without the GIL, threads can run chunks at once."""
-    return cast(Function, numba.njit(cache=True, nogil=True)(function))
+    return cast(Function, numba.njit(**_FROM_PYTHON)(function))
 
 
 def loop_kernel(function: Function) -> Function:
@@ -30,13 +33,20 @@ def loop_kernel(function: Function) -> Function:
 
     numba would otherwise count references to its arrays at every step.
     """
-    return cast(Function, numba.njit(cache=True, nogil=True, **_NO_ALLOCATION)(function))
+    return cast(Function, numba.njit(**_FROM_PYTHON, **_NO_ALLOCATION)(function))
+
+
+def part_kernel(function: Function) -> Function:
+    """Likewise, for one that other kernels call. A call from Python is interpreted.
+
+    It needs no wrapper and no copy for each constant argument, which saves much of the compiling.
+    """
+    return cast(Function, register_jitable(**_FROM_KERNELS)(function))
 
 
 def inner_kernel(function: Function) -> Function:
     """Likewise, for a part of one step, which is compiled into its callers."""
-    inlined = numba.njit(cache=True, nogil=True, forceinline=True, **_NO_ALLOCATION)
-    return cast(Function, inlined(function))
+    return cast(Function, register_jitable(forceinline=True, **_FROM_KERNELS)(function))
 
 
 class _CompilerTime(threading.local):

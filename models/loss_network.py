@@ -20,6 +20,7 @@ from rarely.models.fields import (
     whole_numbers_by_name,
 )
 from rarely.models.quantity import Quantity, Subjects, parse_quantities
+from rarely.models.routing import Routing
 
 MAX_LINKS = 10_000
 MAX_CLASSES = 10_000
@@ -57,7 +58,8 @@ class TrafficClass(Record):
     """A stream of calls: a "generator" in Heegaard (1998).
 
     Calls arrive at `arrival_rate` (per idle source if there is a `population`), hold `demand`
-    units on each link of `route`, and end at rate min(calls, `servers`) * `service_rate`.
+    units on each link of `route`, or of the first of the `alternates` with room, and end at rate
+    min(calls, `servers`) * `service_rate`. A smaller `priority` pre-empts a larger.
     """
 
     name: Name
@@ -87,11 +89,18 @@ class TrafficClass(Record):
         ) -> None: ...
 
     @property
+    def routes(self) -> tuple[tuple[str, ...], ...]:
+        return (self.route, *self.alternates)
+
+    def demands_on(self, route: Sequence[str]) -> dict[str, int]:
+        if isinstance(self.demand, int):
+            return dict.fromkeys(route, self.demand)
+        return {link: self.demand[link] for link in route}
+
+    @property
     def demands(self) -> dict[str, int]:
         """Units that a call holds on each link of its first route."""
-        if isinstance(self.demand, int):
-            return dict.fromkeys(self.route, self.demand)
-        return {link: self.demand[link] for link in self.route}
+        return self.demands_on(self.route)
 
 
 class LossNetwork(Model):
@@ -155,6 +164,13 @@ class LossNetwork(Model):
     @cached_property
     def has_one_priority(self) -> bool:
         return len({traffic.priority for traffic in self.classes}) == 1
+
+    @cached_property
+    def routing(self) -> Routing:
+        return Routing(self)
+
+    def forced_value(self, quantity: Quantity) -> tuple[int, str] | None:
+        return self.routing.forced_value(quantity)
 
     # The rest describes first routes only: the whole model where routes are fixed.
 
@@ -224,28 +240,3 @@ class LossNetwork(Model):
         joined = [link for link in self.links if self.independent_part[link] in parts]
         names = {traffic.name for link in joined for traffic in self.carried[link]}
         return joined, [traffic for traffic in self.classes if traffic.name in names]
-
-    def forced_value(self, quantity: Quantity) -> tuple[int, str] | None:
-        if not (self.has_fixed_routes and self.has_one_priority):
-            return None
-        if quantity.measure in ("preemption", "rerouting"):
-            return 0, "routes are fixed and there is one priority"
-        if quantity.measure == "utilisation":
-            return None if self.carried[quantity.subject] else (0, "the link carries no calls")
-        needed = self.room_needed(quantity)
-        for link, units in needed.items():
-            if units > self.links[link]:
-                return 1, f"a call needs {units} units of link {link!r}, more than it has"
-        if all(self._peak[link] + units <= self.links[link] for link, units in needed.items()):
-            return 0, "the calls can never leave too little room"
-        return None
-
-    @cached_property
-    def _peak(self) -> Mapping[str, int]:
-        """An upper bound on each link's occupancy."""
-        peak = dict.fromkeys(self.links, 0)
-        for traffic in self.classes:
-            calls = self.most_calls(traffic)
-            for link, units in traffic.demands.items():
-                peak[link] += calls * units
-        return peak

@@ -1,9 +1,11 @@
 """What solvers, simulators and comparisons return. Field names are the keys of the JSON output."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Literal
 
+from rarely.models.base import Model
 from rarely.models.decimals import scientific, wide_context
 
 Stop = Literal["rel-error", "samples", "max-seconds", "interrupted", "max-steps", "not-needed"]
@@ -198,6 +200,24 @@ class Check:
         truth = scientific(self.decimal_exact, 11) if self.decimal_exact else "no reference"
         held = f"{self.quantity} = {self.figure} against {truth}"
         return f"{self.case}: {held} ({self.verdict}: {self.reason})"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    """Capacities that meet a target, with the values that confirm it."""
+
+    target: float
+    capacities: Mapping[str, int]
+    loads: Mapping[str, float]
+    """The erlangs that first routes offer to each link."""
+    values: tuple[Solution | Estimate, ...]
+    is_smallest: bool
+    """Whether the search went on until no one link could be made smaller."""
+    model: Model
+    """With these capacities."""
+
+    def __str__(self) -> str:
+        return ", ".join(f"{link} = {units}" for link, units in self.capacities.items())
 
 
 @dataclass(frozen=True, kw_only=True)

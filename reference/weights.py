@@ -7,12 +7,13 @@ Under an infinite variance that count stays small however long the run.
 """
 
 from dataclasses import dataclass
-from math import inf, log, sqrt
+from math import exp, inf, log, sqrt
 from typing import Self
 
 import numpy as np
 
 from rarely.models.compiled import Floats
+from rarely.reference.sampler import MIN_HITS, Reading
 
 RARE, COMMON, RATIO, ACCOUNTED = range(4)
 """The columns of a sample: its weighted score, a plain cycle's length, two likelihood ratios."""
@@ -20,6 +21,12 @@ RARE, COMMON, RATIO, ACCOUNTED = range(4)
 MIN_CARRIERS = 20
 """Samples that must effectively carry the variance."""
 
+_IMAGINED = 6
+"""Deviations as large as the mean, added to the variance, so that equal samples never claim 0."""
+_ROUNDING = 1e-11
+_LEAST_TAIL_INDEX = 2
+_ALARM = 6
+"""Standard errors by which the likelihood ratios may fall short of 1."""
 _TAIL_SIZE = 200
 _TIE_DIGITS = 7
 _NEGLIGIBLE = -1e300
@@ -116,7 +123,69 @@ class Moments:
         ranks -= np.average(ranks, weights=in_tail)
         return float(in_tail @ ranks**2 / (in_tail @ (ranks * (scores - scores[0]))))
 
+    @property
+    def tail_share(self) -> float:
+        """The share of the variance that the largest scores carry."""
+        scores, counts = self.largest
+        in_tail = np.clip(_TAIL_SIZE - (np.cumsum(counts) - counts), 0, counts)
+        carried = in_tail @ np.expm1(scores - self.log_mean(RARE)) ** 2
+        return float(carried / (self.relative(RARE, 2) + _IMAGINED))
+
 
 def _top(scores: Floats, counts: Floats) -> Floats:
     distinct, place = np.unique(scores, return_inverse=True)
     return np.array([distinct, np.bincount(place, counts)])[:, ::-1][:, :_TAIL_SIZE].copy()
+
+
+def weighted_reading(
+    moments: Moments,
+    *,
+    has_zero_variance: bool = False,
+    has_finite_variance: bool = False,
+    checks_ratios: bool = True,
+) -> Reading:
+    """The mean of RARE over that of COMMON, by the delta method. There must be a hit."""
+    count, imagined = moments.count, 0 if has_zero_variance else _IMAGINED
+    squares = moments.relative(RARE, 2) + moments.relative(COMMON, 2)
+    spread = max(squares - 2 * moments.relative_cross, 0) + imagined
+    relative_error = max(sqrt(spread / count / max(count - 1, 1)), _ROUNDING)
+    fourths = moments.relative(RARE, 4) + moments.relative(COMMON, 4)
+    carriers = (squares + _IMAGINED) ** 2 / fourths if fourths else inf
+    faults = _faults(moments, carriers, has_finite_variance, checks_ratios)
+    log_value = moments.log_mean(RARE) - moments.log_mean(COMMON)
+    return Reading(1, relative_error, log_value, shortfalls=tuple(faults))
+
+
+def _faults(
+    moments: Moments, carriers: float, has_finite_variance: bool, checks_ratios: bool
+) -> list[str]:
+    if moments.hits < MIN_HITS:
+        return [f"only {moments.hits} samples hit the target; {MIN_HITS} are needed"]
+    faults = []
+    if carriers < MIN_CARRIERS:
+        faults.append(
+            f"about {carriers:.0f} of the samples carry the variance, and {MIN_CARRIERS} are "
+            f"needed: the scores are heavy-tailed (tail index {moments.tail_index:.1f})"
+        )
+    elif moments.tail_index < _LEAST_TAIL_INDEX and not has_finite_variance:
+        faults.append(
+            f"the largest scores have a tail index of {moments.tail_index:.1f}, and below 2 "
+            "the variance may be infinite"
+        )
+    if checks_ratios:
+        accounted = exp(min(moments.log_mean(ACCOUNTED), 1))
+        error = accounted * moments.relative_error(ACCOUNTED)
+        if 1 - accounted > _ALARM * (error + 1 / moments.count):
+            faults.append(
+                f"the likelihood ratios account for only {accounted:.4g} of the probability: "
+                "the rule is too strong, and likely paths are missing"
+            )
+    return faults
+
+
+def describe_weights(moments: Moments) -> dict[str, float]:
+    return {
+        "mean_likelihood_ratio": exp(min(moments.log_mean(RATIO), 700)),
+        "effective_samples": moments.effective_samples,
+        "tail_index": moments.tail_index,
+    }

@@ -5,6 +5,7 @@ from dataclasses import replace
 from decimal import Decimal
 from functools import cache
 from math import exp, inf
+from typing import Any
 
 from scipy.optimize import minimize_scalar
 
@@ -15,13 +16,16 @@ from rarely.models.compiled import announcing_compilation
 from rarely.models.decimals import scientific, wide_context
 from rarely.models.effort import Effort
 from rarely.models.errors import InputError, RefusalError
+from rarely.models.loss_network import LossNetwork
 from rarely.models.markovian import Markovian
 from rarely.models.quantity import Quantity
 from rarely.models.results import Variance
+from rarely.reference.loss.a_cycles.sampler import ACycles
 from rarely.reference.markov.cycles import Cycles, Family
-from rarely.reference.sampler import SetUp
+from rarely.reference.sampler import Sampler, SetUp
 from rarely.validation.methods import candidates
 from rarely.validation.methods.method import EXACT_VARIANCE
+from rarely.validation.rib_variance import analyse_ribs
 from rarely.validation.rule_analysis import Analysis, analyse, chain_for, likelihood_ratio_variance
 
 _DIGITS = 10
@@ -87,22 +91,33 @@ def _scan(
     )
 
 
-def _result(sampler: Cycles, method: str, found: Analysis, rel_error: float) -> Variance:
+def _result(
+    quantity: Quantity, method: str, found: Analysis, rel_error: float, *, is_ratio: bool
+) -> Variance:
     with wide_context():
         second_moment = found.mean**2 * (1 + found.relative_variance)
         needed = (found.relative_variance / Decimal(str(rel_error)) ** 2).to_integral("ROUND_UP")
     return Variance(
-        quantity=str(sampler.problem.quantity),
+        quantity=str(quantity),
         method=method,
         value=float(found.mean),
         decimal=scientific(found.mean, _DIGITS),
         relative_variance=float(found.relative_variance),
         decimal_relative_variance=scientific(found.relative_variance, _DIGITS),
-        decimal_second_moment=None if sampler.is_ratio else scientific(second_moment, _DIGITS),
+        decimal_second_moment=None if is_ratio else scientific(second_moment, _DIGITS),
         samples_needed=max(1.0, float(needed)),
         expected_steps=None if found.steps is None else float(found.steps),
         likelihood_ratio_variance=None,
     )
+
+
+def _of_loss_network(
+    network: LossNetwork, sampler: Sampler[Any], method: str, effort: Effort, request: Request
+) -> Variance:
+    if not isinstance(sampler, ACycles):
+        raise RefusalError("has no known exact variance on a loss network")
+    found = analyse_ribs(network, sampler, request)
+    return _result(sampler.quantities[0], method, found, effort.rel_error or 1, is_ratio=True)
 
 
 def rule_variances(
@@ -115,13 +130,13 @@ def rule_variances(
     request: Request,
 ) -> tuple[list[Variance], list[str]]:
     """The results, and notes on what was left out."""
-    if not isinstance(model, Markovian):
+    if not isinstance(model, Markovian | LossNetwork):
         raise RefusalError(f"no exact variance is known for a {model.kind}")
     if name == "auto":
         raise InputError("method: name one; `rarely simulate` says which `auto` picks")
     (method,) = candidates("simulate", name, model)
     settings = method.settings(options)
-    del settings[EXACT_VARIANCE]
+    settings.pop(EXACT_VARIANCE, None)
     set_up = SetUp(lambda: request.progress("setting up", 0), effort.seed)
     notes: list[str] = []
 
@@ -131,9 +146,11 @@ def rule_variances(
         if forced := model.forced_value(quantity):
             raise RefusalError(f"draws no samples: {quantity} is {forced[0]}, as {forced[1]}")
         (sampler,) = method.load()(model, [quantity], set_up, **settings)
+        if isinstance(model, LossNetwork):
+            return _of_loss_network(model, sampler, name, effort, request)
         chain = chain_for(model, sampler, request)
         found = analyse(chain, sampler, request, full=True)
-        result = _result(sampler, name, found, effort.rel_error or 1)
+        result = _result(quantity, name, found, effort.rel_error or 1, is_ratio=sampler.is_ratio)
         try:
             # Often past the range of doubles, and not worth minutes in decimals.
             brief = replace(request, repeats=_BRIEF)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rarely.analytic.chains.lattice import Integers
-from rarely.models.compiled import kernel, loop_kernel
+from rarely.models.compiled import kernel, part_kernel
 
 _SMALLEST_SPLIT = 24
 _UNSEEN, _ELSEWHERE = -1, -2
@@ -28,7 +28,7 @@ class Plan(NamedTuple):
     """The later places that each front touches."""
 
 
-@loop_kernel
+@part_kernel
 def _search(
     pointers: Integers, neighbours: Integers, root: int, layer: Integers, queue: Integers
 ) -> int:
@@ -46,7 +46,7 @@ def _search(
     return tail
 
 
-@loop_kernel
+@part_kernel
 def _best_layer(layer: Integers, queue: Integers, size: int) -> tuple[int, int]:
     """The stretch of `queue` that is thinnest for what it parts. All of it, if none parts it."""
     best, least, first = (0, size), np.inf, 0

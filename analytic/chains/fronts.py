@@ -12,7 +12,7 @@ from scipy import sparse
 
 from rarely.analytic.chains.dissection import Plan
 from rarely.analytic.chains.system import EXIT, GAINS, SURPLUS, DivergenceError, System
-from rarely.models.compiled import Floats, Integers, inner_kernel, kernel, loop_kernel
+from rarely.models.compiled import Floats, Integers, inner_kernel, kernel, loop_kernel, part_kernel
 from rarely.models.progress import Progress
 
 _PANEL = 48
@@ -59,7 +59,7 @@ def _add_multiple(target: Floats, factor: float, source: Floats) -> None:
         target[j] += factor * source[j]
 
 
-@loop_kernel
+@part_kernel
 def _reduce_panel(front: Floats, low: int, high: int) -> bool:
     """Write the states from `low` to `high` in terms of later ones. False if that diverges."""
     size = len(front)
@@ -108,7 +108,7 @@ def _add_entries(line: Floats, rows: Rows, place: int, least: int, local: Intege
             line[local[rows.places[k]]] += rows.weights[k]
 
 
-@loop_kernel
+@part_kernel
 def _merge(front: Floats, places: Integers, leftover: Floats) -> None:
     size, width = len(front), len(places) + front.shape[1] - len(front)
     for i in range(len(places)):
@@ -118,7 +118,7 @@ def _merge(front: Floats, places: Integers, leftover: Floats) -> None:
         _add_multiple(line[size:], 1.0, added[len(places) :])
 
 
-@loop_kernel
+@part_kernel
 def _store(block: Floats, flat: Floats) -> None:
     for i in range(block.shape[0]):
         line, stored = block[i], flat[i * block.shape[1] :]

@@ -1,1 +1,1 @@
-"""Solvers for loss networks with fixed routes and one priority."""
+"""Solvers for loss networks."""

@@ -6,6 +6,7 @@ strategy for positive numbers.
 
 from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
+from itertools import chain
 from typing import Any
 
 try:
@@ -60,20 +61,29 @@ def loss_networks(
     max_links: int = 3,
     max_classes: int = 4,
     max_capacity: int = 7,
+    max_alternates: int = 0,
+    priorities: int = 1,
     rates: Rates = _RATES,
 ) -> LossNetwork:
-    """Fixed routes, unequal demands, finite sources and limited servers."""
+    """Unequal demands, finite sources and limited servers; by default with a product form."""
     links = _names("link", draw(_up_to(max_links)))
     units, limit = _up_to(3), st.none() | _up_to(4) if draw(st.booleans()) else st.none()
 
     @st.composite
     def traffic(draw: st.DrawFn) -> dict[str, Any]:
-        route = draw(_some(links))
-        return {
+        route, rules = draw(_some(links)), dict[str, Any]()
+        if max_alternates:
+            others = _some(links).filter(lambda other: set(other) != set(route))
+            count = draw(_up_to(max_alternates + 1)) - 1 if len(links) > 1 else 0
+            rules["alternates"] = [draw(others) for _ in range(count)]
+        if priorities > 1:
+            rules["priority"] = draw(_up_to(priorities)) - 1
+        used = dict.fromkeys(chain(route, *rules.get("alternates", ())), units)
+        return rules | {
             "route": route,
             "arrival_rate": 0 if draw(_SELDOM) else draw(rates),
             "service_rate": draw(st.sampled_from([1, 2, "1/2"])),
-            "demand": draw(units | st.fixed_dictionaries(dict.fromkeys(route, units))),
+            "demand": draw(units | st.fixed_dictionaries(used)),
             "population": draw(limit),
             "servers": draw(limit),
         }

@@ -1,1 +1,1 @@
-"""Simulators for loss networks with fixed routes and one priority."""
+"""Simulators for loss networks."""

@@ -36,11 +36,3 @@ def hold(routes: Routes, k: int, calls: int, free: Integers) -> None:
     """Take the capacity for `calls` more calls of class k; a negative number gives it back."""
     for hop in range(routes.start[k], routes.start[k + 1]):
         free[routes.link[hop]] -= calls * routes.units[hop]
-
-
-@kernel
-def is_blocked(routes: Routes, k: int, free: Integers) -> bool:
-    blocked = False
-    for hop in range(routes.start[k], routes.start[k + 1]):
-        blocked |= free[routes.link[hop]] < routes.units[hop]
-    return blocked

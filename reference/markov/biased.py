@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rarely.models.compiled import Floats, Integers, inner_kernel, kernel, loop_kernel
+from rarely.models.compiled import Floats, Integers, inner_kernel, kernel, part_kernel
 from rarely.reference.markov.clock import forced_stay
 from rarely.reference.markov.plain import (
     SHARE_OF_TIME,
@@ -87,7 +87,7 @@ def _end(record: Floats, weight: float) -> None:
     record[ACCOUNTED] += weight
 
 
-@loop_kernel
+@part_kernel
 def advance(
     rng: np.random.Generator,
     process: Process,
@@ -155,7 +155,7 @@ def _push(
     return top + 1 if copies else top
 
 
-@loop_kernel
+@part_kernel
 def _climb(
     rng: np.random.Generator,
     process: Process,

@@ -9,7 +9,7 @@ one. The delta method gives the error of the ratio.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from math import exp, inf, sqrt
+from math import inf
 from operator import add
 from typing import NamedTuple, Self
 
@@ -23,18 +23,20 @@ from rarely.reference.markov.biased import Thresholds, biased_samples
 from rarely.reference.markov.plain import plain_cycles, timed_paths
 from rarely.reference.markov.problem import Problem
 from rarely.reference.markov.rules import Rule
-from rarely.reference.sampler import MIN_HITS, Reading, Sampler
-from rarely.reference.weights import ACCOUNTED, COMMON, MIN_CARRIERS, RARE, RATIO, Moments
+from rarely.reference.sampler import Reading, Sampler
+from rarely.reference.weights import (
+    ACCOUNTED,
+    COMMON,
+    RARE,
+    RATIO,
+    Moments,
+    describe_weights,
+    weighted_reading,
+)
 
 _CHUNK_STEPS, _PILOT_STEPS = 2**20, 2**17
 _MOST_PER_CHUNK = 2**15
 _MOST_CYCLES = 256
-_IMAGINED = 6
-"""Deviations as large as the mean, added to the variance, so that equal samples never claim 0."""
-_ROUNDING = 1e-11
-_LEAST_TAIL_INDEX = 2
-_ALARM = 6
-"""Standard errors by which the likelihood ratios may fall short of 1."""
 _COMMON_ENOUGH = 0.02
 """The share of hits at which `auto` has no use for a rule."""
 
@@ -166,7 +168,7 @@ class Cycles(Sampler[Tally]):
             )
             reading = replace(reading, shortfalls=(), doubts=(why, *reading.shortfalls))
         if not self.is_plain:
-            reading = replace(reading, diagnostics=_diagnostics(moments))
+            reading = replace(reading, diagnostics=describe_weights(moments))
         return [reading]
 
     def _without_hits(self, moments: Moments) -> Reading:
@@ -182,46 +184,12 @@ class Cycles(Sampler[Tally]):
         return Reading(0, inf, interval=(0, inf), shortfalls=("no hits",))
 
     def _estimate(self, moments: Moments) -> Reading:
-        count, imagined = moments.count, 0 if self.has_zero_variance else _IMAGINED
-        squares = moments.relative(RARE, 2) + moments.relative(COMMON, 2)
-        spread = max(squares - 2 * moments.relative_cross, 0) + imagined
-        relative_error = max(sqrt(spread / count / max(count - 1, 1)), _ROUNDING)
-        log_value = moments.log_mean(RARE) - moments.log_mean(COMMON)
+        reading = weighted_reading(
+            moments,
+            has_zero_variance=self.has_zero_variance,
+            has_finite_variance=self.has_finite_variance,
+            checks_ratios=not (self.is_plain or self.is_fitted),
+        )
         if self.problem.form == "mean-time":
-            log_value = -log_value - self.problem.log_pace
-        fourths = moments.relative(RARE, 4) + moments.relative(COMMON, 4)
-        carriers = (squares + _IMAGINED) ** 2 / fourths if fourths else inf
-        shortfalls = tuple(self._faults(moments, carriers))
-        return Reading(1, relative_error, log_value, shortfalls=shortfalls)
-
-    def _faults(self, moments: Moments, carriers: float) -> list[str]:
-        if moments.hits < MIN_HITS:
-            return [f"only {moments.hits} samples hit the target; {MIN_HITS} are needed"]
-        faults = []
-        if carriers < MIN_CARRIERS:
-            faults.append(
-                f"about {carriers:.0f} of the samples carry the variance, and {MIN_CARRIERS} are "
-                f"needed: the scores are heavy-tailed (tail index {moments.tail_index:.1f})"
-            )
-        elif moments.tail_index < _LEAST_TAIL_INDEX and not self.has_finite_variance:
-            faults.append(
-                f"the largest scores have a tail index of {moments.tail_index:.1f}, and below 2 "
-                "the variance may be infinite"
-            )
-        if not (self.is_plain or self.is_fitted):
-            accounted = exp(min(moments.log_mean(ACCOUNTED), 1))
-            error = accounted * moments.relative_error(ACCOUNTED)
-            if 1 - accounted > _ALARM * (error + 1 / moments.count):
-                faults.append(
-                    f"the likelihood ratios account for only {accounted:.4g} of the probability: "
-                    "the rule is too strong, and likely paths are missing"
-                )
-        return faults
-
-
-def _diagnostics(moments: Moments) -> dict[str, float]:
-    return {
-        "mean_likelihood_ratio": exp(min(moments.log_mean(RATIO), 700)),
-        "effective_samples": moments.effective_samples,
-        "tail_index": moments.tail_index,
-    }
+            return replace(reading, log_scale=-reading.log_scale - self.problem.log_pace)
+        return reading

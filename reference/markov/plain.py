@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rarely.models.compiled import Floats, Integers, inner_kernel, kernel, loop_kernel
+from rarely.models.compiled import Floats, Integers, inner_kernel, kernel, part_kernel
 from rarely.reference.markov.clock import draw_stay
 from rarely.reference.markov.process import (
     Goal,
@@ -51,7 +51,7 @@ def _earnings(process: Process, reward: Reward, state: Integers, far: int) -> tu
     return (at_risk if far == 0 else 0.0), offered
 
 
-@loop_kernel
+@part_kernel
 def finish_cycle(
     rng: np.random.Generator,
     process: Process,
@@ -101,7 +101,7 @@ def plain_cycles(
     return rows
 
 
-@loop_kernel
+@part_kernel
 def walk_for(
     rng: np.random.Generator,
     process: Process,

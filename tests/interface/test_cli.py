@@ -33,7 +33,10 @@ def run_json(*arguments):
             "simulate heegaard-1 --seed 0",
             "quantity method value std_error interval samples cpu_seconds trusted warnings",
         ),
-        ("compare heegaard-2.1 --samples 1e4 --seed 0", "quantity method value verdict efficiency"),
+        (
+            "compare heegaard-1 -q blocking:8 --samples 20 --seed 0",
+            "quantity method value verdict efficiency",
+        ),
         (
             "variance heegaard-model-1 --method bias --seed 0",
             "quantity method value relative_variance samples_needed stable_region",
@@ -43,6 +46,7 @@ def run_json(*arguments):
             "quantity mean_likelihood_ratio effective_samples tail_index exact_relative_variance",
         ),
         ("compare heegaard-parallel --samples 1e4 --seed 0", "quantity method value verdict"),
+        ("plan hsu-server --target 1e-6", "target capacities loads values is_smallest model"),
         ("cases", "name kind summary source published"),
         ("methods", "name kinds quantities options source"),
     ],

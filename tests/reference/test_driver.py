@@ -11,7 +11,7 @@ from rarely import InputError, simulate
 from rarely.validation.methods import METHODS
 from support.checks import assert_close
 from support.markov_models import PLANT, TANDEM
-from support.networks import TANGLED
+from support.networks import REROUTED, TANGLED
 
 SIMULATORS = [m.name for m in METHODS if m.role == "estimate" and not m.obstacle(TANGLED)]
 each_simulator = pytest.mark.parametrize("method", SIMULATORS)
@@ -22,8 +22,11 @@ def untimed(report):
 
 
 @each_simulator
-@pytest.mark.parametrize("target", [{"samples": 1_300_001}, {"rel_error": 0.004}])
-def test_any_number_of_workers_gives_the_same_bits(method, target):
+@pytest.mark.parametrize("aim", ["samples", "rel_error"])
+def test_any_number_of_workers_gives_the_same_bits(method, aim):
+    is_cheap = method in ("direct", "inverse-convolution")
+    samples, rel_error = (1_300_001, 0.004) if is_cheap else (12_001, 0.02)
+    target = {"samples": samples} if aim == "samples" else {"rel_error": rel_error}
     asked = ["blocking:c0", "blocking:c1"]
     one, *more = (
         untimed(simulate(TANGLED, asked, method=method, seed=5, workers=workers, **target))
@@ -100,6 +103,8 @@ def test_a_second_ctrl_c_is_not_held_back():
     [
         ("direct", TANGLED, 26000),
         ("inverse-convolution", TANGLED, 26000),
+        pytest.param("replay", REROUTED, 20, marks=pytest.mark.campaign),
+        pytest.param("adaptive-biasing", REROUTED, 5000, marks=pytest.mark.campaign),
         ("failure-distance", PLANT, 500),
         ("time-reversal", TANDEM, 500),
     ],

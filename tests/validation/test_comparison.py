@@ -21,7 +21,11 @@ def test_the_main_job():
     assert verdicts(report) == {
         ("exact", "elimination"): None,
         ("estimate", "inverse-convolution"): "pass",
+        ("estimate", "replay"): "pass",
         ("estimate", "direct"): "inconclusive",
+        ("estimate", "adaptive-biasing"): "inconclusive",
+        ("estimate", "dynamic-issc"): "inconclusive",
+        ("estimate", "adaptive-issc"): "inconclusive",
         ("approximation", "link-sum"): None,
         ("approximation", "erlang-fixed-point"): None,
         ("published", "biased sampling"): "fail",
@@ -41,7 +45,7 @@ def test_a_likelihood_ratio_that_is_two_percent_wrong_fails_the_comparison(monke
         return replace(found, log_probability=found.log_probability + 0.02)
 
     monkeypatch.setattr(FreeNetwork, "blocking_set", faulty)
-    arguments = ["compare", "heegaard-1", "-q", "blocking:8", "--samples", "50000", "--seed", "1"]
+    arguments = ["compare", "heegaard-1", "-qblocking:8", "--samples=50000", "--seed=1"]
     result = CliRunner().invoke(main, arguments)
     assert result.exit_code == 1
     assert "wrong: " in result.stdout
@@ -89,14 +93,16 @@ def test_ctrl_c_keeps_the_rows_so_far():
     assert "interrupted" in report.notes[-1]
 
 
-@pytest.mark.parametrize("verb", [solve, simulate, compare])
+@pytest.mark.parametrize(
+    ("verb", "method"), [(solve, "elimination"), (simulate, "inverse-convolution")]
+)
 @pytest.mark.parametrize(
     ("change", "why"),
     [({"alternates": [["b"]]}, "fixed routes"), ({"priority": 1}, "one priority")],
 )
-def test_networks_without_a_product_form_are_refused_not_simplified(verb, change, why):
+def test_networks_without_a_product_form_are_refused_not_simplified(verb, method, change, why):
     with pytest.raises(RefusalError, match=why):
-        verb(network({"a": 2, "b": 2}, calls("a", 1, **change), calls("a", 1)))
+        verb(network({"a": 2, "b": 2}, calls("a", 1, **change), calls("a", 1)), method=method)
 
 
 @pytest.mark.parametrize(

@@ -14,15 +14,15 @@ from support.chain import chain_values
 from support.checks import assert_calibrated, assert_close, assert_estimates
 from support.markov_models import FIXED, slotted
 from support.markov_oracle import slotted_loss
-from support.networks import TANGLED, calls, erlang, network
+from support.networks import LIGHT, REROUTED, TANGLED, calls, erlang, network, rerouted_networks
 
 MULTIRATE_LINK = network({"a": 9}, calls("a", 1.5), calls("a", 0.7, demand=3, service_rate=2))
-FIXED_MODELS = [TANGLED, MULTIRATE_LINK, erlang(2, 5)]
+FIXED_MODELS = [TANGLED, MULTIRATE_LINK, erlang(2, 5), REROUTED, LIGHT]
 SLOTTED = slotted(4, (0.7, 0.8), 0.6)
 
 
-def of_role(role):
-    methods = [m for m in METHODS if m.role == role and "loss-network" in m.kinds]
+def of_role(role, keep=lambda method: True):
+    methods = [m for m in METHODS if m.role == role and "loss-network" in m.kinds and keep(m)]
     return pytest.mark.parametrize("method", methods, ids=lambda method: method.name)
 
 
@@ -30,8 +30,8 @@ def reachable(method):
     return [model for model in FIXED_MODELS if not method.obstacle(model)]
 
 
-def check_solver(method, model):
-    truth = chain_values(model)
+def check_solver(method, model, truth=None):
+    truth = truth or chain_values(model)
     for result in solve(model, method.quantities, method=method.name):
         assert result.exact == (method.role == "exact")
         assert_close(result.value, truth[result.quantity], 1e-12 if result.exact else 1e-9)
@@ -51,6 +51,13 @@ def test_every_method_has_a_cross_check(method):
 def test_solvers_agree_with_the_balance_equations(method, model):
     if not method.obstacle(model):
         check_solver(method, model)
+
+
+@of_role("exact", lambda method: not method.obstacle(REROUTED))
+@settings(max_examples=100)
+@given(rerouted_networks())
+def test_solvers_agree_under_rerouting_and_preemption(method, drawn):
+    check_solver(method, *drawn)
 
 
 @of_role("exact")
@@ -85,44 +92,87 @@ def test_approximations_are_exact_for_one_erlang_link(method):
     check_solver(method, erlang(2, 5))
 
 
-@of_role("estimate")
+@of_role("estimate", lambda method: method.automatic)
 def test_estimates_are_right_to_a_fraction_of_a_percent(method):
-    for model in reachable(method):
-        truth = chain_values(model)
-        for estimate in simulate(
-            model, method.quantities, method=method.name, rel_error=0.002, seed=1
-        ):
-            assert_estimates(estimate, truth[estimate.quantity], most_error=0.0021)
+    models = [TANGLED] if method.name == "replay" else reachable(method)
+    for model in (model for model in models if model.has_fixed_routes):
+        check_closely(method, model, 0.005 if method.name == "replay" else 0.002)
 
 
-@of_role("estimate")
-@settings(max_examples=60)
-@given(loss_networks())
-def test_estimates_agree_with_the_balance_equations(method, model):
+@pytest.mark.campaign
+@of_role("estimate", lambda method: method.automatic and not method.obstacle(REROUTED))
+def test_rerouted_estimates_are_right_to_a_fraction_of_a_percent(method):
+    check_closely(method, REROUTED, 0.002)
+
+
+def check_closely(method, model, error):
     truth = chain_values(model)
-    # Rarer values are past plain simulation; the fast methods have tests of their own for them.
-    asked = [q for q, value in truth.items() if q.split(":")[0] in method.quantities]
-    asked = [q for q in asked if 0.002 < truth[q] < 0.998]
-    if asked:
+    for estimate in simulate(model, method.quantities, method=method.name, rel_error=error, seed=1):
+        assert_estimates(estimate, truth[estimate.quantity], most_error=1.05 * error)
+
+
+def common(method, truth):
+    """Rarer values are past plain simulation; the fast methods have tests of their own for them."""
+    asked = [q for q in truth if q.split(":")[0] in method.quantities]
+    return [q for q in asked if 0.002 < truth[q] < 0.998]
+
+
+def check_estimates(method, model, truth):
+    if asked := common(method, truth):
         for estimate in simulate(model, asked, method=method.name, rel_error=0.02, seed=2):
             assert_estimates(estimate, truth[estimate.quantity], most_error=0.023)
 
 
+@of_role("estimate", lambda method: method.automatic)
+@settings(max_examples=60)
+@given(loss_networks())
+def test_estimates_agree_with_the_balance_equations(method, model):
+    check_estimates(method, model, chain_values(model))
+
+
+@of_role("estimate", lambda method: method.automatic and not method.obstacle(REROUTED))
+@settings(max_examples=25)
+@given(rerouted_networks())
+def test_estimates_agree_under_rerouting_and_preemption(method, drawn):
+    check_estimates(method, *drawn)
+
+
+@of_role("estimate", lambda method: not method.automatic)
+def test_published_methods_are_right_or_distrusted(method):
+    """Their variance can be infinite. Most must be trusted, or this would show nothing."""
+    trusted = []
+
+    @settings(max_examples=20)
+    @given(rerouted_networks(light=bool(method.assumptions)))
+    def check(drawn):
+        model, truth = drawn
+        if asked := [
+            q for q in truth if q.split(":")[0] in method.quantities and 0 < truth[q] < 0.9
+        ]:
+            for estimate in simulate(model, asked[:3], method=method.name, samples=20_000, seed=2):
+                trusted.append(estimate.trusted)
+                if estimate.trusted:
+                    assert_estimates(estimate, truth[estimate.quantity], most_error=0.2)
+
+    check()
+    assert sum(trusted) > max(15, len(trusted) / 2)
+
+
 def check_coverage(method, runs, **effort):
-    truth = chain_values(TANGLED)
-    asked = ["blocking:c0", "call-blocking:c2", "any-blocking"]
-    reports = [simulate(TANGLED, asked, method=method.name, seed=n, **effort) for n in range(runs)]
+    model = TANGLED if method.name in ("direct", "inverse-convolution") else REROUTED
+    truth, asked = chain_values(model), ["blocking:c0", "call-blocking:c2", "any-blocking"]
+    reports = [simulate(model, asked, method=method.name, seed=n, **effort) for n in range(runs)]
     for quantity in asked:
         assert_calibrated([report[quantity] for report in reports], truth[quantity])
 
 
-@of_role("estimate")
+@of_role("estimate", lambda method: method.name in ("direct", "inverse-convolution"))
 def test_intervals_cover_95_percent_of_the_time(method):
     samples = {"direct": 750_000}.get(method.name, 10_000)
     check_coverage(method, 250, samples=samples)
 
 
 @pytest.mark.campaign
-@of_role("estimate")
+@of_role("estimate", lambda method: method.automatic)
 def test_intervals_cover_when_the_run_stops_at_a_relative_error(method):
-    check_coverage(method, 4000, rel_error=0.007)
+    check_coverage(method, 500 if method.name == "replay" else 4000, rel_error=0.007)

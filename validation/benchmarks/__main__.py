@@ -6,8 +6,9 @@ import sys
 from collections.abc import Callable, Iterator
 from importlib.metadata import version
 from importlib.util import find_spec
+from itertools import product
 
-from rarely.validation.benchmarks import judge, loss_networks, markov, trust
+from rarely.validation.benchmarks import judge, loss_networks, markov, rerouting, trust
 from rarely.validation.benchmarks.measuring import Measurement, process_seconds
 
 
@@ -22,6 +23,14 @@ def _loss_networks() -> Iterator[Measurement]:
     yield from loss_networks.exact_against_peer("heegaard-3.1")
     yield from loss_networks.estimates_against_direct()
     yield from loss_networks.large_network()
+
+
+def _rerouting() -> Iterator[Measurement]:
+    for name, generator in product(("heegaard-3.1", "heegaard-3.2", "heegaard-3.3"), (23, 31)):
+        yield from rerouting.against_direct(name, generator, 0.01, least_gain=20)
+    for generator in (3, 7, 13):
+        yield from rerouting.against_direct("heegaard-2.2", generator, 0.05, least_gain=1000)
+    yield from rerouting.growth()
 
 
 def _chains() -> Iterator[Measurement]:
@@ -39,6 +48,8 @@ def _judge() -> Iterator[Measurement]:
 _GROUPS: dict[str, Callable[[], Iterator[Measurement]]] = {
     "start-up": _start_up,
     "loss-networks": _loss_networks,
+    "rerouting": _rerouting,
+    "random-networks": lambda: rerouting.random_networks(range(1000, 1400)),
     "chains": _chains,
     "trust": lambda: trust.trust_rates(sizes=(1000, 10_000, 100_000), seeds=10),
     "judge": _judge,

@@ -60,7 +60,11 @@ def fewest_direct_events(network: LossNetwork, blocking: float, rel_error: float
     largest rate of events in any state. In that time there is an event for each arrival at least.
     """
     arrivals = sum(traffic.arrival_rate for traffic in network.classes)
-    endings = sum(network.most_calls(c) * c.service_rate for c in network.classes)
+    narrowest = min(sum(c.demands_on(r).values()) for c in network.classes for r in c.routes)
+    endings = min(
+        sum(network.routing.most_calls(c) * c.service_rate for c in network.classes),
+        sum(network.links.values()) // narrowest * max(c.service_rate for c in network.classes),
+    )
     return float(arrivals / (arrivals + endings)) / (blocking * rel_error**2)
 
 

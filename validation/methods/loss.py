@@ -1,14 +1,17 @@
 """The methods for loss networks."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
-from rarely.models.fields import whole_number
+from rarely.analytic.request import CHAIN_DIGITS
+from rarely.models.errors import InputError
+from rarely.models.fields import non_negative, whole_number
 from rarely.validation.methods.method import Assumption, Method, Option, one_of
 
 _LOSS = ("loss-network",)
 _PER_CLASS = ("blocking", "call-blocking")
 _BLOCKING = (*_PER_CLASS, "any-blocking")
 _STATE_SHARES = (*_BLOCKING, "utilisation")
+_EVERYTHING = (*_STATE_SHARES, "preemption", "rerouting")
 _PRODUCT_FORM = (
     Assumption("fixed routes (no alternates)", lambda network: network.has_fixed_routes),
     Assumption("one priority for all classes", lambda network: network.has_one_priority),
@@ -18,6 +21,30 @@ _POISSON = Assumption(
     "Poisson classes (no population, no server limit that binds)",
     lambda network: network.has_only_poisson,
 )
+_STANDARD_CLOCK = (
+    _POISSON,
+    Assumption(
+        "one service rate for all classes",
+        lambda network: len({c.service_rate for c in network.classes if c.arrival_rate}) <= 1,
+    ),
+)
+_MAX_STEPS = Option(
+    "max-steps",
+    "a cycle that has not ended by then stops the run (default 1e7)",
+    whole_number,
+    10**7,
+)
+_CYCLES = "rarely.reference.loss.a_cycles.preparing"
+
+
+def _between(least: float, most: float) -> Callable[[object], float]:
+    def read(value: object) -> float:
+        if not least <= (number := float(non_negative(value))) <= most:
+            raise InputError(f"must be from {least:g} to {most:g}, got {value}")
+        return number
+
+    return read
+
 
 METHODS: Sequence[Method] = (
     Method(
@@ -64,6 +91,17 @@ METHODS: Sequence[Method] = (
         code="rarely.analytic.loss.enumeration:solve",
     ),
     Method(
+        name="call-chain",
+        role="exact",
+        summary="Solves the Markov chain of the calls on each route; for small networks",
+        source="Heegaard (1998), section 4.3",
+        kinds=_LOSS,
+        quantities=_EVERYTHING,
+        automatic=True,
+        digits=CHAIN_DIGITS,
+        code="rarely.analytic.loss.call_chain:solve",
+    ),
+    Method(
         name="inverse-convolution",
         role="estimate",
         summary="Draws states in which a link blocks; its cost does not grow with rarity",
@@ -83,13 +121,29 @@ METHODS: Sequence[Method] = (
         code="rarely.reference.loss.inverse_convolution:prepare",
     ),
     Method(
+        name="replay",
+        role="estimate",
+        summary="Draws rare offered traffic, and replays its past through the network",
+        source="Ours, after Lassila (2001), section 2.2.7",
+        kinds=_LOSS,
+        quantities=(*_BLOCKING, "preemption", "rerouting"),
+        options=(
+            Option(
+                "history",
+                "relaxation times that are replayed before a sample (default: set by a pilot)",
+                _between(1, 1e5),
+            ),
+        ),
+        automatic=True,
+        code="rarely.reference.loss.replay.sampler:prepare",
+    ),
+    Method(
         name="direct",
         role="estimate",
         summary="Simulates the calls as they are, in independent replications",
         source="Heegaard (1998), section 2.1",
         kinds=_LOSS,
-        quantities=_STATE_SHARES,
-        assumptions=_PRODUCT_FORM,
+        quantities=_EVERYTHING,
         options=(
             Option(
                 "length",
@@ -99,6 +153,84 @@ METHODS: Sequence[Method] = (
         ),
         automatic=True,
         code="rarely.reference.loss.direct:prepare",
+    ),
+    Method(
+        name="adaptive-biasing",
+        role="estimate",
+        summary="At each step draws a link by its importance, and reverses the drift towards it",
+        source="Heegaard (1998), chapter 5, section 6.2 and appendix E",
+        kinds=_LOSS,
+        quantities=_BLOCKING,
+        options=(
+            Option(
+                "ratio",
+                "the likelihood ratio of the sampled target (the default), or of the mixture",
+                one_of("sampled", "mixture"),
+                "sampled",
+            ),
+            Option(
+                "recompute",
+                "weigh the links again when the path has become this many times less likely "
+                "(default 10; 1 is every step)",
+                _between(1, 1e300),
+                10.0,
+            ),
+            Option(
+                "start",
+                "where cycles start: exits of the box (the default), or printed, which is biased",
+                one_of("exits", "printed"),
+                "exits",
+            ),
+            Option(
+                "box",
+                "the box holds each class's quantiles within this of 0.5 (default 0.33)",
+                _between(0, 0.49),
+                0.33,
+            ),
+            _MAX_STEPS,
+        ),
+        code=f"{_CYCLES}:adaptive_biasing",
+    ),
+    Method(
+        name="static-issc",
+        role="estimate",
+        summary="Swaps the rates of the classes that share a link; for a load below 1",
+        source="Hsu (2006), section 3.3",
+        kinds=_LOSS,
+        quantities=_PER_CLASS,
+        assumptions=_STANDARD_CLOCK,
+        options=(_MAX_STEPS,),
+        code=f"{_CYCLES}:static_issc",
+    ),
+    Method(
+        name="dynamic-issc",
+        role="estimate",
+        summary="Biases those classes by a recursion over their calls, optimal for one link",
+        source="Hsu (2006), section 3.4",
+        kinds=_LOSS,
+        quantities=_PER_CLASS,
+        assumptions=_STANDARD_CLOCK,
+        options=(_MAX_STEPS,),
+        code=f"{_CYCLES}:dynamic_issc",
+    ),
+    Method(
+        name="adaptive-issc",
+        role="estimate",
+        summary="At each step draws a link by its shortest path to blocking, and biases towards it",
+        source="Hsu (2006), section 3.4",
+        kinds=_LOSS,
+        quantities=_PER_CLASS,
+        assumptions=_STANDARD_CLOCK,
+        options=(
+            Option(
+                "rule",
+                "swap the link's total rates (the default), or dynamic, for large capacities",
+                one_of("swap", "dynamic"),
+                "swap",
+            ),
+            _MAX_STEPS,
+        ),
+        code=f"{_CYCLES}:adaptive_issc",
     ),
     Method(
         name="link-sum",

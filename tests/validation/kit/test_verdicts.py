@@ -231,11 +231,13 @@ def test_a_simulated_reference_is_said_and_its_error_counts():
 
 
 def test_without_a_reference_nothing_passes():
-    rerouted = network({"a": 1, "b": 1}, calls("a", 1, alternates=[["b"]]))
-    result = judged({"estimate": 0.2}, case=rerouted)
+    """Too large to solve, and its rates are too far apart to simulate."""
+    classes = calls("a", 5000, alternates=[["b"]]), calls("ab", "1e-200")
+    rerouted = network({"a": 5000, "b": 5000}, *classes)
+    result = judged({"estimate": 0.2, "quantity": "blocking:c0"}, case=rerouted)
     assert (result.verdict, result.exact) == ("inconclusive", None)
     assert "there is no reference" in result.reason
-    assert judged({"estimate": -1}, case=rerouted).verdict == "fail"
+    assert judged({"estimate": -1, "quantity": "blocking:c0"}, case=rerouted).verdict == "fail"
 
 
 def test_equal_models_share_a_verdict_and_others_do_not():

@@ -1,0 +1,224 @@
+"""The backbone and its ribs. Plain stays count with their mean lengths."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rarely.models.compiled import Floats, Integers, inner_kernel, kernel, part_kernel
+from rarely.reference.loss.a_cycles.rules import (
+    DRIFT_REVERSAL,
+    Rule,
+    Work,
+    bias_towards,
+    look,
+    new_work,
+    weigh_targets,
+)
+from rarely.reference.loss.call_process import (
+    BLOCKED,
+    Calls,
+    apply_event,
+    copy_calls,
+    idle_share,
+    no_calls,
+    open_flow,
+    plain_step,
+)
+from rarely.reference.loss.packing import Network
+
+LOG_SCORE, LENGTH, RATIO, ACCOUNTED, TIME, STEPS = range(6)
+"""The columns of a cycle. Its length weighs time by the idle sources, if calls are counted."""
+
+_INSPECTIONS = 0.25
+"""For each arrival, how often the printed start looks at the backbone."""
+
+
+class Cycle(NamedTuple):
+    fewest: Integers
+    most: Integers
+    """The box: calls of each class. No state with a watched class blocked is in it."""
+    watched: Integers
+    counts_calls: bool
+    starts_as_printed: bool
+    most_steps: int
+
+
+@inner_kernel
+def is_blocked(net: Network, calls: Calls, cycle: Cycle) -> bool:
+    blocked = False
+    for k in cycle.watched:
+        blocked |= open_flow(net, calls, k) == BLOCKED
+    return blocked
+
+
+@inner_kernel
+def _outside(calls: Calls, cycle: Cycle) -> int:
+    """By how many calls the state misses the box."""
+    distance = 0
+    for k in range(len(calls.of_class)):
+        distance += max(cycle.fewest[k] - calls.of_class[k], calls.of_class[k] - cycle.most[k], 0)
+    return distance
+
+
+@inner_kernel
+def is_home(net: Network, calls: Calls, cycle: Cycle) -> bool:
+    return _outside(calls, cycle) == 0 and not is_blocked(net, calls, cycle)
+
+
+@part_kernel
+def _run_while(
+    rng: np.random.Generator, net: Network, calls: Calls, cycle: Cycle, home: bool, record: Floats
+) -> tuple[float, float, float]:
+    """Plainly, while in the box or out of it. Returns the blocked length, length and time."""
+    blocked = length = time = 0.0
+    while is_home(net, calls, cycle) == home and record[STEPS] <= cycle.most_steps:
+        stay = 1 / calls.rates[1]
+        time += stay
+        stay *= idle_share(net, calls, cycle.watched[0]) if cycle.counts_calls else 1.0
+        length += stay
+        blocked += stay if not home and is_blocked(net, calls, cycle) else 0.0
+        plain_step(rng, net, calls)
+        record[STEPS] += 1
+    return blocked, length, time
+
+
+@part_kernel
+def _draw(rng: np.random.Generator, weights: Floats, total: float) -> int:
+    chosen, rest = 0, rng.random() * total
+    for i in range(len(weights)):
+        if weights[i] > 0 and rest >= 0:
+            chosen, rest = i, rest - weights[i]
+    return chosen
+
+
+@inner_kernel
+def _closes(net: Network, calls: Calls, cycle: Cycle, event: int) -> bool:
+    """For a state that misses the box by one call: whether the event is an ending into it."""
+    if event < len(net.level):
+        return False
+    k = net.class_of[event - len(net.level)]
+    return bool(calls.of_class[k] > cycle.most[k])
+
+
+@part_kernel
+def _rib(
+    rng: np.random.Generator,
+    net: Network,
+    calls: Calls,
+    cycle: Cycle,
+    rule: Rule,
+    work: Work,
+    record: Floats,
+) -> None:
+    """ACCOUNTED is the likelihood ratio again, with the ways back to the box summed, not drawn."""
+    log_weight, staleness = 0.0, np.inf
+    while not is_blocked(net, calls, cycle) and record[STEPS] <= cycle.most_steps:
+        distance, total = _outside(calls, cycle), calls.rates[1]
+        if distance == 0:
+            break
+        look(net, calls, work)
+        if staleness >= rule.log_patience:
+            weigh_targets(net, calls, rule, work)
+            staleness = 0.0
+        biased_total = bias_towards(net, calls, rule, work, _draw(rng, work.chance, 1.0))
+        event = _draw(rng, work.biased, biased_total)
+        biased_chance, was_summed = work.biased[event] / biased_total, False
+        if rule.weighs_mixture:
+            biased_chance = 0.0
+            for link in range(len(work.chance)):
+                if work.chance[link] > 0:
+                    other_total = bias_towards(net, calls, rule, work, link)
+                    biased_chance += work.chance[link] * work.biased[event] / other_total
+        if distance == 1:
+            was_summed = _closes(net, calls, cycle, event)
+            for other in range(len(work.rates)):
+                if _closes(net, calls, cycle, other):
+                    record[ACCOUNTED] += np.exp(log_weight) * work.rates[other] / total
+
+        log_weight += np.log(work.rates[event] / total / biased_chance)
+        if rule.factors != DRIFT_REVERSAL:
+            # The standard clock: Hsu (2006), section 3.4, step 4, with the exponent's sign fixed.
+            stay = rng.standard_exponential() / biased_total
+            log_weight += np.log(total / biased_total) + (biased_total - total) * stay
+        staleness -= np.log(work.rates[event] / total)
+        apply_event(rng, net, calls, event)
+        record[STEPS] += 1
+        if was_summed:
+            record[LOG_SCORE], record[RATIO] = -np.inf, np.exp(log_weight)
+            return
+    record[RATIO] = np.exp(log_weight)
+    record[ACCOUNTED] += record[RATIO]
+    record[LOG_SCORE] = log_weight + np.log(_run_while(rng, net, calls, cycle, False, record)[0])
+
+
+@part_kernel
+def _one_cycle(
+    rng: np.random.Generator, net: Network, calls: Calls, cycle: Cycle, record: Floats
+) -> None:
+    """From one exit of the box to the next."""
+    for home in (False, True):
+        _, length, time = _run_while(rng, net, calls, cycle, home, record)
+        record[LENGTH] += length
+        record[TIME] += time
+
+
+@part_kernel
+def _inspect(
+    rng: np.random.Generator, net: Network, calls: Calls, cycle: Cycle, record: Floats
+) -> None:
+    """Run on to a state drawn from the time-average law inside the box."""
+    while record[STEPS] <= cycle.most_steps and not (
+        is_home(net, calls, cycle) and rng.random() * (_INSPECTIONS + calls.rates[1]) < _INSPECTIONS
+    ):
+        plain_step(rng, net, calls)
+        record[STEPS] += 1
+
+
+@kernel
+def backbone_and_ribs(
+    rng: np.random.Generator,
+    net: Network,
+    cycle: Cycle,
+    rule: Rule,
+    warm_up: int,
+    lengths: Integers,
+) -> Floats:
+    """A row for each cycle of some replications. None follows a cycle that is cut off."""
+    records, spare, done = np.zeros((lengths.sum(), STEPS + 1)), np.zeros(STEPS + 1), 0
+    empty, backbone, exit_state, rib = no_calls(net), no_calls(net), no_calls(net), no_calls(net)
+    work = new_work(net, rule)
+    for length in lengths:
+        copy_calls(empty, backbone)
+        for _ in range(warm_up):
+            spare[STEPS] = 0
+            _one_cycle(rng, net, backbone, cycle, spare)
+            if spare[STEPS] > cycle.most_steps:
+                records[done, LOG_SCORE], records[done, STEPS] = -np.inf, spare[STEPS]
+                return records[: done + 1]
+        for _ in range(length):
+            record, measured = records[done], backbone
+            if cycle.starts_as_printed:
+                _inspect(rng, net, backbone, cycle, record)
+                copy_calls(backbone, exit_state)
+                _run_while(rng, net, exit_state, cycle, True, record)
+                measured = exit_state
+            copy_calls(measured, rib)
+            _one_cycle(rng, net, measured, cycle, record)
+            _rib(rng, net, rib, cycle, rule, work, record)
+            done += 1
+            if record[STEPS] > cycle.most_steps:
+                return records[:done]
+    return records
+
+
+@kernel
+def time_with_calls(
+    rng: np.random.Generator, net: Network, warm_up: int, events: int, most_calls: int
+) -> Floats:
+    """A plain pre-simulation. Entry [k, n] is the time in which class k has n calls."""
+    calls, times = no_calls(net), np.zeros((len(net.level), most_calls + 1))
+    for step in range(warm_up + events):
+        for k in range(len(net.level) * (step >= warm_up)):
+            times[k, calls.of_class[k]] += 1 / calls.rates[1]
+        plain_step(rng, net, calls)
+    return times
