@@ -46,7 +46,6 @@ def run_json(*arguments):
             "quantity mean_likelihood_ratio effective_samples tail_index exact_relative_variance",
         ),
         ("compare heegaard-parallel --samples 1e4 --seed 0", "quantity method value verdict"),
-        ("plan hsu-server --target 1e-6", "target capacities loads values is_smallest model"),
         ("cases", "name kind summary source published"),
         ("methods", "name kinds quantities options source"),
     ],

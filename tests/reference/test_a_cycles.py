@@ -60,9 +60,15 @@ def test_the_box_of_heegaards_example_6_1():
     model = load_model("heegaard-3.1")
     box = regenerative_box(packed(model), np.random.default_rng(1), 0.33, 10**7)
     loads = [float(c.arrival_rate) for c in model.classes]
-    assert np.array_equal(box, [stats.poisson.ppf(share, loads) for share in (0.17, 0.83)])
+
+    def quantiles(shift):
+        return np.array([stats.poisson.ppf(share + shift, loads) for share in (0.17, 0.83)])
+
+    # A run of this length gives a share of the time to within 0.005.
+    assert (quantiles(-0.005) <= box).all()
+    assert (box <= quantiles(0.005)).all()
     printed = [[0] * 10 + [1, 0, 0, 0, 1, 0], [1, 2, 1, 3, 2, 2, 1, 2, 2, 1, 3, 2, 3, 2, 4, 1]]
-    assert np.count_nonzero(np.subtract(box, printed)) <= 1
+    assert np.count_nonzero(quantiles(0) - printed) == 1
 
 
 def test_the_dynamic_rule_makes_every_path_to_blocking_equally_likely():

@@ -16,7 +16,7 @@ RARE = REROUTED.replace(
 def test_rare_values_of_every_measure():
     truth = chain_values(RARE)
     asked = ["blocking:c0", "call-blocking:c1", "rerouting:c0", "preemption:c2", "any-blocking"]
-    for estimate in simulate(RARE, asked, rel_error=0.02, seed=1):
+    for estimate in simulate(RARE, asked, rel_error=0.02, max_seconds=60, seed=1):
         assert estimate.method == "replay"
         assert_estimates(estimate, truth[estimate.quantity], most_error=0.022)
 

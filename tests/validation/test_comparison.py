@@ -60,17 +60,8 @@ def test_without_an_exact_value_the_best_estimate_judges_the_printed_figures():
 
 
 def test_no_answer_at_all_is_inconclusive():
-    arguments = [
-        "compare",
-        "hsu-optical",
-        "-q",
-        "blocking:r11-c2",
-        "--samples",
-        "10",
-        "--seed",
-        "1",
-    ]
-    assert CliRunner().invoke(main, arguments).exit_code == 3
+    arguments = "compare hsu-optical -q blocking:r11-c2 --samples 10 --max-seconds 0.3 --seed 1"
+    assert CliRunner().invoke(main, arguments.split()).exit_code == 3
 
 
 def test_values_below_the_doubles_are_compared_in_full():

@@ -1,3 +1,5 @@
+import json
+
 import pytest
 from click.testing import CliRunner
 
@@ -51,6 +53,13 @@ def test_the_planned_model_is_written_and_nothing_is_overwritten(tmp_path):
     path.write_text("mine")
     assert CliRunner().invoke(main, arguments).exit_code == 2
     assert path.read_text() == "mine"
+
+
+def test_the_json_has_the_promised_keys():
+    printed = CliRunner().invoke(main, ["plan", "heegaard-1", "--target", "0.1", "--json"]).stdout
+    (result,) = json.loads(printed)["results"]
+    assert result.keys() == {"target", "capacities", "loads", "values", "is_smallest", "model"}
+    assert result["model"]["links"] == result["capacities"]
 
 
 @pytest.mark.parametrize(

@@ -182,7 +182,7 @@ def test_conditional_return_lowers_the_variance():
         (PLANT, None, "swap", {}, "does not take a repairable-system"),
         (PLANT, "transient:1", "bias", {}, "without a time limit"),
         (STEPS, None, "bias", {"ratio": "continuous-time"}, "discrete time"),
-        ("heegaard-1", None, "direct", {}, "no exact variance"),
+        ("heegaard-1", None, "direct", {}, "no known exact variance"),
         ("heegaard-shared-buffer", None, "sois1", {}, "single servers in tandem"),
         ("tandem-30", None, "restart", {"thresholds": "5,3"}, "must rise"),
         ("tandem-30", None, "restart", {"thresholds": "3,5", "splits": "2,2,2"}, "one for each"),

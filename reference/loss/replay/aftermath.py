@@ -41,6 +41,7 @@ class Trial(NamedTuple):
     share_with_cause: float
     """How often the event finds their links full."""
     value: float
+    """Of the event while they are."""
     has_ruled_out: bool
     """Whether it saw the event many times, and never with those links full."""
 
@@ -101,7 +102,7 @@ def find_aftermaths(
         if sum(after.mass for after in guesses) > _WORTH_A_PILOT * total:
             share, value, is_apart = try_out(own)
             guesses = [
-                after._replace(value_per_mass=value / during)
+                after._replace(value_per_mass=value / (during * share))
                 for after in _aftermaths(
                     packed, conditions, cause, during * share, is_apart=is_apart
                 )

@@ -96,6 +96,7 @@ class Replay(Sampler[Tally]):
         plan = self._blocks.plan(mix, SHORTEST, only_while=full)
         drawn = self._blocks.pilot(self._rng, mix, plan, 4 * _PILOT_SAMPLES, self._carry_on)
         hits, with_cause = np.count_nonzero(drawn[[history.REWARD, history.WHILE_FULL]], axis=1)
+        drawn[history.REWARD] = drawn[history.WHILE_FULL]
         value = self._scores(mix, plan, drawn)[0].mean()
         share = float((with_cause + 1) / (hits + 1))
         return Trial(share, float(value), bool(hits >= _SIGHTINGS and not with_cause))
