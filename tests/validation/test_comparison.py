@@ -52,7 +52,7 @@ def test_a_likelihood_ratio_that_is_two_percent_wrong_fails_the_comparison(monke
 
 
 def test_without_an_exact_value_the_best_estimate_judges_the_printed_figures():
-    report = compare("hsu-optical", "blocking:r11-c2", samples=60_000, seed=1)
+    report = compare("hsu-optical", "blocking:r11-c2", samples=60_000, max_seconds=1.5, seed=1)
     assert "no exact value" in report.notes[0]
     assert report.verdict == "pass"
     assert verdicts(report)["published", "adaptive ISSC"] == "fail"

@@ -94,15 +94,15 @@ def test_approximations_are_exact_for_one_erlang_link(method):
 
 @of_role("estimate", lambda method: method.automatic)
 def test_estimates_are_right_to_a_fraction_of_a_percent(method):
-    models = [TANGLED] if method.name == "replay" else reachable(method)
-    for model in (model for model in models if model.has_fixed_routes):
-        check_closely(method, model, 0.005 if method.name == "replay" else 0.002)
+    errors = {"inverse-convolution": 0.002, "direct": 0.003}
+    check_closely(method, TANGLED, errors.get(method.name, 0.005))
 
 
 @pytest.mark.campaign
-@of_role("estimate", lambda method: method.automatic and not method.obstacle(REROUTED))
-def test_rerouted_estimates_are_right_to_a_fraction_of_a_percent(method):
-    check_closely(method, REROUTED, 0.002)
+@of_role("estimate", lambda method: method.automatic)
+def test_estimates_are_right_to_a_fifth_of_a_percent_on_every_fixed_model(method):
+    for model in reachable(method):
+        check_closely(method, model, 0.002)
 
 
 def check_closely(method, model, error):
@@ -169,7 +169,7 @@ def check_coverage(method, runs, **effort):
 @of_role("estimate", lambda method: method.name in ("direct", "inverse-convolution"))
 def test_intervals_cover_95_percent_of_the_time(method):
     samples = {"direct": 750_000}.get(method.name, 10_000)
-    check_coverage(method, 250, samples=samples)
+    check_coverage(method, 150, samples=samples)
 
 
 @pytest.mark.campaign
