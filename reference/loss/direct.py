@@ -67,7 +67,9 @@ class Direct(Sampler[Replications]):
         self, rng: np.random.Generator, samples: int, past: Replications | None
     ) -> Replications:
         lengths = np.minimum(self._length, samples - np.arange(0, samples, self._length))
-        warm_up = np.full_like(lengths, self._length // 5)
+        # Only a lost call changes whether the calls after n events are odd or even, so the start's
+        # parity would long outlast the warm-up.
+        warm_up = self._length // 5 + rng.integers(2, size=len(lengths))
         events = np.column_stack([warm_up, lengths // 2, lengths - lengths // 2])
         per_class = (watching.PREEMPTED + 1, len(self._packed.classes))
         widths = [(), (), per_class, (len(self._links),)]

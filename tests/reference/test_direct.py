@@ -5,7 +5,7 @@ from rarely import RefusalError, simulate, solve
 from rarely.reference.replications import Replications
 from support.chain import chain_values
 from support.checks import assert_calibrated, assert_estimates
-from support.networks import TANGLED, calls, erlang, network
+from support.networks import LIGHT, TANGLED, calls, erlang, network
 
 
 def direct(model, quantity="blocking:c0", **arguments):
@@ -65,6 +65,13 @@ def test_an_unseen_rare_class_that_matters_is_noticed():
     assert not result.trusted
     assert "class 'c1' has hardly been seen" in result.warnings[0]
     assert_estimates(direct(model, rel_error=0.03), chain_values(model)["blocking:c0"], 0.035)
+
+
+@pytest.mark.campaign
+def test_the_parity_of_the_start_is_forgotten():
+    """A warm-up of fixed length would leave this 0.05% high."""
+    estimate = direct(LIGHT, "utilisation:a", samples=10**9, workers=2)
+    assert_estimates(estimate, chain_values(LIGHT)["utilisation:a"], most_error=1e-4)
 
 
 def test_short_replications_are_distrusted():
