@@ -17,7 +17,8 @@ from support.markov_oracle import slotted_loss
 from support.networks import LIGHT, REROUTED, TANGLED, calls, erlang, network, rerouted_networks
 
 MULTIRATE_LINK = network({"a": 9}, calls("a", 1.5), calls("a", 0.7, demand=3, service_rate=2))
-FIXED_MODELS = [TANGLED, MULTIRATE_LINK, erlang(2, 5), REROUTED, LIGHT]
+PRODUCT_FORM = [TANGLED, MULTIRATE_LINK, erlang(2, 5)]
+FIXED_MODELS = [*PRODUCT_FORM, REROUTED, LIGHT]
 SLOTTED = slotted(4, (0.7, 0.8), 0.6)
 
 
@@ -94,8 +95,11 @@ def test_approximations_are_exact_for_one_erlang_link(method):
 
 @of_role("estimate", lambda method: method.automatic)
 def test_estimates_are_right_to_a_fraction_of_a_percent(method):
-    errors = {"inverse-convolution": 0.002, "direct": 0.003}
-    check_closely(method, TANGLED, errors.get(method.name, 0.005))
+    if method.name == "replay":
+        check_closely(method, TANGLED, 0.005)
+    else:
+        for model in PRODUCT_FORM:
+            check_closely(method, model, 0.002)
 
 
 @pytest.mark.campaign
@@ -169,7 +173,7 @@ def check_coverage(method, runs, **effort):
 @of_role("estimate", lambda method: method.name in ("direct", "inverse-convolution"))
 def test_intervals_cover_95_percent_of_the_time(method):
     samples = {"direct": 750_000}.get(method.name, 10_000)
-    check_coverage(method, 150, samples=samples)
+    check_coverage(method, 250, samples=samples)
 
 
 @pytest.mark.campaign
