@@ -48,7 +48,7 @@ def _log(number: Fraction) -> float:
     return log(number.numerator) - log(number.denominator)
 
 
-def _log_law(traffic: TrafficClass, most_calls: int, seen_by_arrivals: bool) -> Floats:
+def log_law(traffic: TrafficClass, most_calls: int, seen_by_arrivals: bool) -> Floats:
     """The birth-death law of the calls; weighted by the idle sources, it is what arrivals see."""
     calls = np.arange(most_calls + 1)
     sources = traffic.population - calls if traffic.population else np.ones_like(calls)
@@ -93,7 +93,7 @@ class FreeNetwork:
         self._most = np.array([network.most_calls(traffic) for traffic in classes], dtype=np.int64)
         budget.spend(4 * int((self._most + 1).sum()), 0)
         logs = [
-            _log_law(traffic, int(most), traffic.name == arriving)
+            log_law(traffic, int(most), traffic.name == arriving)
             for traffic, most in zip(classes, self._most, strict=True)
         ]
         self.laws = ClassLaws(

@@ -1,9 +1,9 @@
 """Conditions for the time after a cause has passed, while the calls that it rerouted remain.
 
-The offered traffic no longer shows the cause then. If that was one wide call, such as a failure,
-its end is planted in the recent past. Otherwise the cause must turn up by chance, and the run is
-distrusted until it has had time to. The sizes here are guesses: they steer the samples and that
-distrust, and never enter an estimate.
+The offered traffic no longer shows the cause then. If that took only a few wide calls, such as a
+failure, the end of a call is planted in the recent past. Otherwise the cause must turn up by
+chance, and the run is distrusted until it has had time to. The sizes here are guesses: they steer
+the samples and that distrust, and never enter an estimate.
 """
 
 from collections.abc import Callable, Iterator, Sequence

@@ -11,6 +11,7 @@ import numpy as np
 from rarely.models.compiled import Floats, Integers, inner_kernel, kernel, part_kernel
 from rarely.models.errors import RefusalError
 from rarely.reference.loss.call_process import ending_rate
+from rarely.reference.loss.free_network import log_law
 from rarely.reference.loss.packing import INFINITE, Network, Packed, starts
 from rarely.reference.sum_tree import draw_leaf, set_leaf
 
@@ -40,16 +41,11 @@ class Laws(NamedTuple):
 
 
 def offered_laws(packed: Packed) -> Laws:
-    net, logs = packed.arrays, []
+    logs = []
     if packed.most_calls.sum() > MAX_TABLES:
         raise RefusalError(f"needs tables of more than {MAX_TABLES:,} entries")
-    for k, most in enumerate(packed.most_calls.tolist()):
-        calls = np.arange(most)
-        sources = 1 if net.population[k] == INFINITE else net.population[k] - calls
-        served = calls + 1 if net.servers[k] == INFINITE else np.minimum(calls + 1, net.servers[k])
-        ratios = sources * net.arrival_rate[k] / (served * net.service_rate[k])
-        law = np.append(0, np.log(ratios).cumsum())
-        law -= np.logaddexp.reduce(law)
+    for traffic, most in zip(packed.classes, packed.most_calls.tolist(), strict=True):
+        law = log_law(traffic, most, seen_by_arrivals=False) if most else np.zeros(1)
         logs.append(law[: np.flatnonzero(law > _IMPOSSIBLE)[-1] + 1])
     log_chance = np.concatenate(logs)
     with np.errstate(under="ignore"):
