@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from rarely.models.errors import InputError, RarelyError, RefusalError
     from rarely.models.loss_network import LossNetwork, TrafficClass
     from rarely.models.markov_chain import MarkovChain
+    from rarely.models.multicast_tree import Channel, MulticastTree, TreeLink
     from rarely.models.queues import Node, Queue, QueueNetwork
     from rarely.models.repairable import Component, RepairableSystem
     from rarely.models.results import Check, Comparison, Estimate, Export, Plan, Solution, Variance
@@ -39,6 +40,7 @@ if TYPE_CHECKING:
     __version__: str
 
 __all__ = [
+    "Channel",
     "Check",
     "Comparison",
     "Component",
@@ -47,6 +49,7 @@ __all__ = [
     "InputError",
     "LossNetwork",
     "MarkovChain",
+    "MulticastTree",
     "Node",
     "Plan",
     "Queue",
@@ -58,6 +61,7 @@ __all__ = [
     "SlottedQueue",
     "Solution",
     "TrafficClass",
+    "TreeLink",
     "Variance",
     "Vector",
     "cases",
@@ -89,6 +93,7 @@ _HOMES = (
     "models.results",
     "models.loss_network",
     "models.markov_chain",
+    "models.multicast_tree",
     "models.queues",
     "models.repairable",
     "models.slotted_queue",

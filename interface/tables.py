@@ -16,6 +16,7 @@ from rarely.models.results import (
     Estimate,
     Plan,
     Solution,
+    SubproblemVariance,
     Variance,
     to_error,
     with_error,
@@ -77,7 +78,8 @@ def _solutions(results: Sequence[Solution]) -> Iterator[RenderableType]:
 def _number(value: float | str | None, digits: int = 3) -> str:
     if value is None:
         return "-"
-    return f"{float(value):.{digits}g}" if 1e-3 <= float(value) < 1e3 else scientific(value, digits)
+    rounded = float(f"{float(value):.{digits}g}")
+    return f"{rounded:.12g}" if 1e-3 <= rounded < 1e3 else scientific(value, digits)
 
 
 def _weights_row(r: Estimate) -> Sequence[Cell]:
@@ -90,6 +92,21 @@ def _weights_row(r: Estimate) -> Sequence[Cell]:
     return r.quantity, *map(_number, figures)
 
 
+_SUBPROBLEM_HEADINGS = (
+    "subproblem",
+    "share of samples",
+    "mean",
+    "relative variance",
+    "hit probability",
+    "relative variance of hits",
+)
+
+
+def _subproblem_row(r: SubproblemVariance) -> Sequence[Cell]:
+    figures = (r.decimal, r.relative_variance, r.hit_probability, r.hit_relative_variance)
+    return r.name, _number(r.share), *(_number(figure, 6) for figure in figures)
+
+
 def _variances(results: Sequence[Variance]) -> Iterator[RenderableType]:
     for r in results:
         rows = [
@@ -100,6 +117,8 @@ def _variances(results: Sequence[Variance]) -> Iterator[RenderableType]:
             ("steps in a sample", _number(r.expected_steps, 5)),
             ("variance of the likelihood ratio", _number(r.likelihood_ratio_variance, 8)),
         ]
+        if r.relative_bias is not None:
+            rows.append(("relative gap from the exact value", _number(abs(r.relative_bias), 1)))
         if r.stable_region:
             low, high = (_number(end, 8) for end in r.stable_region)
             rows += [
@@ -109,6 +128,9 @@ def _variances(results: Sequence[Variance]) -> Iterator[RenderableType]:
             ]
         yield _table((r.quantity, r.method), [row for row in rows if row[1] != "-"], whole=1)
         yield Text()
+        if r.subproblems:
+            yield _table(_SUBPROBLEM_HEADINGS, list(map(_subproblem_row, r.subproblems)))
+            yield Text()
 
 
 def _estimates(results: Sequence[Estimate]) -> Iterator[RenderableType]:
@@ -142,7 +164,9 @@ def _estimates(results: Sequence[Estimate]) -> Iterator[RenderableType]:
 def _comparison_row(row: Comparison) -> Sequence[Cell]:
     verdict = Text(row.reason, _COLOURS.get(row.verdict or "", ""))
     cost = _seconds(1e4 / row.efficiency) if row.efficiency else ""
-    return f"{row.source}: {row.method}" if row.source else row.method, row.figure, cost, verdict
+    gains = [_number(gain, 2) if gain else "" for gain in (row.sample_gain, row.cpu_gain)]
+    name = f"{row.source}: {row.method}" if row.source else row.method
+    return name, row.figure, cost, *gains, verdict
 
 
 def _comparisons(results: Sequence[Comparison]) -> Iterator[RenderableType]:
@@ -151,7 +175,9 @@ def _comparisons(results: Sequence[Comparison]) -> Iterator[RenderableType]:
         groups.setdefault(result.quantity, []).append(_comparison_row(result))
     for quantity, rows in groups.items():
         yield Text(quantity, "bold")
-        yield _table(("method", "value ± error", "CPU to 1%", "verdict"), rows, whole=1)
+        headings = ("method", "value ± error", "CPU to 1%", "sample\ngain", "CPU\ngain", "verdict")
+        shown = [k for k, heading in enumerate(headings) if any(row[k] for row in rows)]
+        yield _table([headings[k] for k in shown], [[row[k] for k in shown] for row in rows], 1)
         yield Text()
 
 

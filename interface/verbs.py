@@ -102,14 +102,16 @@ def compare(
 ) -> Report[Comparison]:
     """The exact value, every method that applies and any published figure, with verdicts.
 
-    Each simulator runs as in `simulate`, by default to a relative error of 0.001, for at most 3 s.
-    The report's `verdict` is "fail" only when a trusted estimate contradicts the exact value.
+    Each simulator runs as in `simulate`, by default to a relative error of 0.001, for at most 3 s,
+    or 2 s where more than eight apply. The report's `verdict` is "fail" only when a trusted
+    estimate contradicts the exact value.
     """
     loaded = load_model(model)
     asked = quantities_of(loaded, quantities)
     request = Request.read(None, max_memory, max_operations, progress)
     # Even with `samples`, because one sample costs a million times more in some methods.
-    seconds = 3 if max_seconds is None else max_seconds
+    simulators = sum(m.role == "estimate" and not m.obstacle(loaded) for m in METHODS)
+    seconds = (3 if simulators <= 8 else 2) if max_seconds is None else max_seconds
     effort = Effort.read(
         rel_error, samples, seconds, seed, workers, usual_error=0.001, usual_seconds=seconds
     )

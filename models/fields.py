@@ -172,4 +172,5 @@ PositiveRate = Annotated[Fraction, PlainValidator(positive), PlainSerializer(str
 Probability = Annotated[Fraction, PlainValidator(probability), PlainSerializer(str)]
 Count = Annotated[int, PlainValidator(lambda value: whole_number(value))]
 Capacity = Annotated[int, PlainValidator(lambda value: whole_number(value, 1, MAX_CAPACITY))]
+Units = Annotated[int, PlainValidator(lambda value: whole_number(value, 0, MAX_CAPACITY))]
 Name = Annotated[str, PlainValidator(clean_name)]

@@ -12,6 +12,7 @@ from rarely.models.errors import InputError, unknown
 from rarely.models.fields import checked
 from rarely.models.loss_network import LossNetwork
 from rarely.models.markov_chain import MarkovChain
+from rarely.models.multicast_tree import MulticastTree
 from rarely.models.queues import Queue, QueueNetwork
 from rarely.models.repairable import RepairableSystem
 from rarely.models.slotted_queue import SlottedQueue
@@ -20,6 +21,7 @@ from rarely.models.text import read_text
 KINDS: Mapping[str, type[Model]] = {
     "loss-network": LossNetwork,
     "markov-chain": MarkovChain,
+    "multicast-tree": MulticastTree,
     "queue": Queue,
     "queue-network": QueueNetwork,
     "repairable-system": RepairableSystem,

@@ -21,6 +21,13 @@ class Subjects(NamedTuple):
     noun: str
     names: Collection[str]
 
+    def find(self, subject: str, text: str) -> str:
+        """The name as the model spells it. `text` is the whole quantity."""
+        name = clean_name(subject) if subject.strip() else ""
+        if name not in self.names:
+            raise InputError(f"quantity {text!r}: {unknown(self.noun, name, self.names)}")
+        return name
+
 
 TIME = Subjects("time", ())
 """Stands for any time from 0 on."""
@@ -43,7 +50,4 @@ def parse_quantities(text: str, measures: Mapping[str, Subjects | None]) -> list
         return [Quantity(measure, subject)]
     if not colon:
         return [Quantity(measure, name) for name in subjects.names]
-    name = clean_name(subject) if subject else ""
-    if name not in subjects.names:
-        raise InputError(f"quantity {text!r}: {unknown(subjects.noun, name, subjects.names)}")
-    return [Quantity(measure, name)]
+    return [Quantity(measure, subjects.find(subject, text))]

@@ -68,6 +68,8 @@ class Estimate:
     tail_index: float | None = None
     exact_relative_variance: float | None = None
     """Of one sample, where the chain is small enough. The three before it describe weights."""
+    fitting_share: float | None = None
+    """Of `rejection`'s states, the share that fit, Lassila's gamma."""
 
     @property
     def relative_error(self) -> float:
@@ -85,6 +87,21 @@ class Estimate:
         figure = with_error(self.decimal, self.decimal_std_error)
         label = self.method if self.trusted else f"{self.method}, not trusted"
         return "; ".join([f"{self.quantity} = {figure} ({label})", *self.warnings])
+
+
+@dataclass(frozen=True, kw_only=True)
+class SubproblemVariance:
+    """One expectation that a static method estimates. A hit is a state with a score above 0."""
+
+    name: str
+    share: float
+    """Of the samples, in the long run."""
+    decimal: str
+    """The mean score."""
+    relative_variance: float
+    hit_probability: float
+    hit_relative_variance: float
+    """Of the score, given a hit. Lassila (2001), eq. 2.14, joins these three."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -110,6 +127,9 @@ class Variance:
     """Between these values the variance is finite."""
     best_parameter: float | None = None
     best_relative_variance: float | None = None
+    relative_bias: float | None = None
+    """Of a static method's mean, against the exact solver's value."""
+    subproblems: tuple[SubproblemVariance, ...] = ()
 
     def __str__(self) -> str:
         variance = scientific(self.decimal_relative_variance, 8)
@@ -139,6 +159,10 @@ class Comparison:
     effective_samples: float | None = None
     tail_index: float | None = None
     exact_relative_variance: float | None = None
+    fitting_share: float | None = None
+    sample_gain: float | None = None
+    cpu_gain: float | None = None
+    """How many times more samples, and more time, plain Monte Carlo needs for the same error."""
     source: str | None = None
     """Where a published figure is printed."""
     verdict: Verdict | None = None

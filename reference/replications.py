@@ -73,7 +73,7 @@ class Replications:
         elif _remembers(squares, float(halves[0] @ self.sums[row]), scarce):
             doubts = (
                 "the process remembers its start for too long; make the replications longer "
-                "(--set length=EVENTS)",
+                "(--set length=N)",
             )
         if not spread:
             spread = whole * unseen_share(self.count) / 2

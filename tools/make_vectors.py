@@ -188,7 +188,37 @@ def chain() -> Iterator[Question]:
     yield from ((forked, quantity, "reducible") for quantity in ("hitting", "stationary"))
 
 
-FAMILIES = (erlang, engset, multirate, network, queue, slotted, tandem, feedback, repair, chain)
+def multicast() -> Iterator[Question]:
+    kinds = [(0.4, 1, 1), (0.3, 2, 2), (0.2, 1, 0.5), (0.1, 3, 1)]
+    channels = [
+        rarely.Channel(name=f"c{k}", share=share, demand=demand, service_rate=rate)
+        for k, (share, demand, rate) in enumerate(kinds, 1)
+    ]
+    for rate in (1, 1e-3, 1e-12, 1e-140):
+        links = [
+            rarely.TreeLink(name="root", capacity=6),
+            rarely.TreeLink(name="fork", parent="root", capacity=5),
+            rarely.TreeLink(name="a", parent="fork", capacity=5, arrival_rate=rate),
+            rarely.TreeLink(name="b", parent="fork", capacity=4, arrival_rate=2 * rate),
+            rarely.TreeLink(name="c", parent="root", capacity=5, arrival_rate=rate),
+        ]
+        model = rarely.MulticastTree(links=links, channels=channels)
+        yield from ((model, f"blocking:{asked}") for asked in ("a/c1", "b/c4", "c"))
+
+
+FAMILIES = (
+    erlang,
+    engset,
+    multirate,
+    network,
+    queue,
+    slotted,
+    tandem,
+    feedback,
+    repair,
+    chain,
+    multicast,
+)
 
 
 def _tags(model: Model, quantity: str, value: Decimal) -> Iterator[str]:
@@ -196,7 +226,8 @@ def _tags(model: Model, quantity: str, value: Decimal) -> Iterator[str]:
         if abs(wrong - value) > _TELLING * value:
             yield mistake.tag
     yield from (tag for tag, size in _SIZES.items() if 0 < value < Decimal(size))
-    servers = [*getattr(model, "links", {}).values(), getattr(model, "servers", 1)]
+    links = model.links if isinstance(model, rarely.LossNetwork) else {}
+    servers = [*links.values(), getattr(model, "servers", 1)]
     if max(servers) > _LARGEST_FACTORIAL:
         yield "factorial-overflow"
 

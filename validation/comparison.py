@@ -11,6 +11,7 @@ from rarely.models.errors import RefusalError
 from rarely.models.quantity import Quantity
 from rarely.models.results import Comparison, Estimate, Solution, Verdict
 from rarely.validation.cases import Published
+from rarely.validation.gains import Gains, gains
 from rarely.validation.methods import METHODS
 from rarely.validation.methods.method import Method
 from rarely.validation.simulating import simulate_model
@@ -79,12 +80,16 @@ def _solution_row(solution: Solution, judgement: Judgement) -> Comparison:
     )
 
 
-def _estimate_row(estimate: Estimate, judgement: Judgement) -> Comparison:
+def _estimate_row(estimate: Estimate, judgement: Judgement, gain: Gains) -> Comparison:
     cost = estimate.relative_error**2 * estimate.cpu_seconds if estimate.trusted else 0
     fields = asdict(estimate)
     del fields["decimal_interval"]
     return Comparison(
-        role="estimate", efficiency=1 / cost if cost else None, **fields, **asdict(judgement)
+        role="estimate",
+        efficiency=1 / cost if cost else None,
+        **gain._asdict(),
+        **fields,
+        **asdict(judgement),
     )
 
 
@@ -125,7 +130,7 @@ def _rows(
             judgement = judge(_figure(estimate), reference)
         else:
             judgement = Judgement("inconclusive", None, f"not trusted: {estimate.warnings[0]}")
-        yield _estimate_row(estimate, judgement)
+        yield _estimate_row(estimate, judgement, gains(estimate, estimates, reference))
     for solution in solutions:
         if not solution.exact:
             yield _solution_row(solution, rough(solution.decimal))

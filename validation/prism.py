@@ -215,6 +215,8 @@ def _lines(program: _Program, rewards: dict[str, str]) -> Iterator[str]:
 
 def to_prism(model: Model, quantity: Quantity) -> tuple[str, list[str]]:
     """The program and its properties. Of two, the quantity is the first over the second."""
+    if type(model) not in _BUILDERS:
+        raise RefusalError(f"a {model.kind} has no form in the PRISM language here")
     program = _BUILDERS[type(model)](model, quantity)
     properties, rewards = _properties(program, quantity)
     if (

@@ -18,15 +18,20 @@ from rarely.models.effort import Effort
 from rarely.models.errors import InputError, RefusalError
 from rarely.models.loss_network import LossNetwork
 from rarely.models.markovian import Markovian
+from rarely.models.multicast_tree import MulticastTree
 from rarely.models.quantity import Quantity
 from rarely.models.results import Variance
 from rarely.reference.loss.a_cycles.sampler import ACycles
 from rarely.reference.markov.cycles import Cycles, Family
 from rarely.reference.sampler import Sampler, SetUp
+from rarely.reference.static.decomposed import Decomposed
+from rarely.reference.static.shared_samples import SharedSamples
 from rarely.validation.methods import candidates
 from rarely.validation.methods.method import EXACT_VARIANCE
 from rarely.validation.rib_variance import analyse_ribs
 from rarely.validation.rule_analysis import Analysis, analyse, chain_for, likelihood_ratio_variance
+from rarely.validation.solving import solve_model
+from rarely.validation.static_variance import analyse_static
 
 _DIGITS = 10
 _SCANNED_STATES = 2000
@@ -111,13 +116,29 @@ def _result(
     )
 
 
-def _of_loss_network(
-    network: LossNetwork, sampler: Sampler[Any], method: str, effort: Effort, request: Request
+def _of_product_form(
+    model: Model, sampler: Decomposed | SharedSamples, method: str, error: float, request: Request
 ) -> Variance:
-    if not isinstance(sampler, ACycles):
+    (quantity,) = sampler.quantities
+    found, parts = analyse_static(sampler, request)
+    (exact,) = solve_model(model, [quantity], "auto", request)
+    with wide_context():
+        truth = Decimal(exact.decimal)
+        bias = (found.mean - truth) / truth if truth else found.mean
+    result = _result(quantity, method, found, error, is_ratio=True)
+    return replace(result, relative_bias=float(bias), subproblems=tuple(parts))
+
+
+def _of_loss_system(
+    model: Model, sampler: Sampler[Any], method: str, effort: Effort, request: Request
+) -> Variance:
+    error = effort.rel_error or 1
+    if isinstance(sampler, Decomposed | SharedSamples):
+        return _of_product_form(model, sampler, method, error, request)
+    if not (isinstance(sampler, ACycles) and isinstance(model, LossNetwork)):
         raise RefusalError("has no known exact variance on a loss network")
-    found = analyse_ribs(network, sampler, request)
-    return _result(sampler.quantities[0], method, found, effort.rel_error or 1, is_ratio=True)
+    found = analyse_ribs(model, sampler, request)
+    return _result(sampler.quantities[0], method, found, error, is_ratio=True)
 
 
 def rule_variances(
@@ -130,7 +151,7 @@ def rule_variances(
     request: Request,
 ) -> tuple[list[Variance], list[str]]:
     """The results, and notes on what was left out."""
-    if not isinstance(model, Markovian | LossNetwork):
+    if not isinstance(model, Markovian | LossNetwork | MulticastTree):
         raise RefusalError(f"no exact variance is known for a {model.kind}")
     if name == "auto":
         raise InputError("method: name one; `rarely simulate` says which `auto` picks")
@@ -146,8 +167,8 @@ def rule_variances(
         if forced := model.forced_value(quantity):
             raise RefusalError(f"draws no samples: {quantity} is {forced[0]}, as {forced[1]}")
         (sampler,) = method.load()(model, [quantity], set_up, **settings)
-        if isinstance(model, LossNetwork):
-            return _of_loss_network(model, sampler, name, effort, request)
+        if not isinstance(model, Markovian):
+            return _of_loss_system(model, sampler, name, effort, request)
         chain = chain_for(model, sampler, request)
         found = analyse(chain, sampler, request, full=True)
         result = _result(quantity, name, found, effort.rel_error or 1, is_ratio=sampler.is_ratio)

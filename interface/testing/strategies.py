@@ -19,6 +19,8 @@ from rarely.models.errors import InputError, unknown
 from rarely.models.fields import Number, exact_number
 from rarely.models.loss_network import LossNetwork
 from rarely.models.markov_chain import MarkovChain
+from rarely.models.markovian import closure
+from rarely.models.multicast_tree import MulticastTree
 from rarely.models.queues import Queue, QueueNetwork
 from rarely.models.repairable import RepairableSystem
 from rarely.models.slotted_queue import SlottedQueue
@@ -27,6 +29,7 @@ __all__ = [
     "loss_networks",
     "markov_chains",
     "models",
+    "multicast_trees",
     "queue_networks",
     "queues",
     "repairable_systems",
@@ -94,6 +97,36 @@ def loss_networks(
         links={link: draw(sizes) for link in links},
         classes=[fields | {"name": f"c{k}"} for k, fields in enumerate(classes)],
     )
+
+
+@st.composite
+def multicast_trees(
+    draw: st.DrawFn, *, max_leaves: int = 3, max_channels: int = 4, rates: Rates = _RATES
+) -> MulticastTree:
+    """Of any shape, listed in any order. Channels are often alike."""
+    weights = [
+        0 if k and draw(_SELDOM) else draw(_up_to(2)) for k in range(draw(_up_to(max_channels)))
+    ]
+    channels = [
+        {"name": f"c{k}", "share": Fraction(weight, sum(weights)), "demand": draw(_up_to(2))}
+        | ({"demand": 3, "service_rate": 2} if draw(_SELDOM) else {})
+        for k, weight in enumerate(weights)
+    ]
+    inner = _names("inner", draw(_up_to(max_leaves)))
+    leaves = _names("leaf", draw(_up_to(max_leaves)))
+    parents = {name: draw(st.sampled_from(inner[:k])) for k, name in enumerate(inner) if k}
+    parents |= {name: draw(st.sampled_from(inner)) for name in leaves}
+    used = closure(leaves, lambda name: [parents[name]] if name in parents else [])
+    links = [
+        {
+            "name": name,
+            "parent": parents.get(name),
+            "capacity": draw(st.sampled_from([*range(2, max_channels + 2), 1, 3, 0])),
+            "arrival_rate": None if name in inner else 0 if draw(_SELDOM) else draw(rates),
+        }
+        for name in sorted(used)
+    ]
+    return MulticastTree(links=draw(st.permutations(links)), channels=channels)
 
 
 @st.composite
@@ -208,6 +241,7 @@ _BY_KIND: dict[str, Callable[[], st.SearchStrategy[Model]]] = {
     "queue": queues,
     "slotted-queue": slotted_queues,
     "loss-network": loss_networks,
+    "multicast-tree": multicast_trees,
     "queue-network": queue_networks,
     "markov-chain": markov_chains,
     "repairable-system": repairable_systems,

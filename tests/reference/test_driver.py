@@ -12,6 +12,7 @@ from rarely.validation.methods import METHODS
 from support.checks import assert_close
 from support.markov_models import PLANT, TANDEM
 from support.networks import REROUTED, TANGLED
+from support.static import FORKED
 
 SIMULATORS = [m.name for m in METHODS if m.role == "estimate" and not m.obstacle(TANGLED)]
 each_simulator = pytest.mark.parametrize("method", SIMULATORS)
@@ -103,6 +104,9 @@ def test_a_second_ctrl_c_is_not_held_back():
     [
         ("direct", TANGLED, 26000),
         ("inverse-convolution", TANGLED, 26000),
+        ("gibbs", TANGLED, 500),
+        pytest.param("composite", TANGLED, 5000, marks=pytest.mark.campaign),
+        pytest.param("inverse-convolution", FORKED, 5000, marks=pytest.mark.campaign),
         pytest.param("replay", REROUTED, 20, marks=pytest.mark.campaign),
         pytest.param("adaptive-biasing", REROUTED, 5000, marks=pytest.mark.campaign),
         ("failure-distance", PLANT, 500),

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rarely import RefusalError, simulate, solve
-from rarely.reference.strata import allocate
+from rarely.reference.static.strata import allocate
 from rarely.testing.strategies import loss_networks
 from support.chain import chain_values
 from support.checks import assert_calibrated, assert_estimates, coverage_bounds

@@ -5,10 +5,11 @@ from decimal import Decimal
 import pytest
 from click.testing import CliRunner
 
-from rarely import RefusalError, compare, simulate, solve
+from rarely import RefusalError, compare, simulate, solve, variance
 from rarely.cli import main
-from rarely.reference.loss.free_network import FreeNetwork
+from rarely.reference.loss.static.free_network import FreeNetwork
 from rarely.validation.verdicts import Figure, describe_gap, judge
+from support.checks import assert_close
 from support.networks import TANGLED, calls, erlang, network
 
 
@@ -21,6 +22,13 @@ def test_the_main_job():
     assert verdicts(report) == {
         ("exact", "elimination"): None,
         ("estimate", "inverse-convolution"): "pass",
+        ("estimate", "conditional-twist"): "pass",
+        ("estimate", "gaussian"): "pass",
+        ("estimate", "composite"): "pass",
+        ("estimate", "single-twist"): "pass",
+        ("estimate", "conditional"): "inconclusive",
+        ("estimate", "gibbs"): "inconclusive",
+        ("estimate", "rejection"): "inconclusive",
         ("estimate", "replay"): "pass",
         ("estimate", "direct"): "inconclusive",
         ("estimate", "adaptive-biasing"): "inconclusive",
@@ -33,6 +41,9 @@ def test_the_main_job():
         ("published", "link sum"): None,
     }
     assert report.verdict == "pass"
+    gains = {row.method: row.sample_gain for row in report if row.role == "estimate"}
+    assert gains["inverse-convolution"] > 100 * gains["composite"] > 10**6
+    assert gains["rejection"] is None
     for shown in ("7.8767103464e-7", "2.70e-7 ± 1.86e-8", "wrong: 28 standard errors low"):
         assert shown in str(report)
 
@@ -57,6 +68,17 @@ def test_without_an_exact_value_the_best_estimate_judges_the_printed_figures():
     assert report.verdict == "pass"
     assert verdicts(report)["published", "adaptive ISSC"] == "fail"
     assert verdicts(report)["published", "direct"] == "inconclusive"
+
+
+def test_gains_are_ratios_of_the_exact_variances():
+    report = compare(TANGLED, "blocking:c3", samples=100_000, max_seconds=0.5, seed=1)
+    rows = {row.method: row for row in report}
+    plain = variance(TANGLED, "blocking:c3", method="rejection")[0].relative_variance
+    for method in ("rejection", "conditional", "inverse-convolution"):
+        row, exact = rows[method], variance(TANGLED, "blocking:c3", method=method)[0]
+        assert_close(row.sample_gain, plain / exact.relative_variance, 0.1)
+        costs = [each.cpu_seconds / each.samples for each in (rows["rejection"], row)]
+        assert_close(row.cpu_gain, row.sample_gain * costs[0] / costs[1], 1e-9)
 
 
 def test_no_answer_at_all_is_inconclusive():

@@ -15,6 +15,7 @@ from support.checks import assert_calibrated, assert_close, assert_estimates
 from support.markov_models import FIXED, slotted
 from support.markov_oracle import slotted_loss
 from support.networks import LIGHT, REROUTED, TANGLED, calls, erlang, network, rerouted_networks
+from support.static import FORKED, STATIC
 
 MULTIRATE_LINK = network({"a": 9}, calls("a", 1.5), calls("a", 0.7, demand=3, service_rate=2))
 PRODUCT_FORM = [TANGLED, MULTIRATE_LINK, erlang(2, 5)]
@@ -42,7 +43,7 @@ def check_solver(method, model, truth=None):
 def test_every_method_has_a_cross_check(method):
     assert method.role in ("exact", "estimate", "approximation")
     for kind in method.kinds:
-        models = [model for model in [*FIXED_MODELS, *FIXED, SLOTTED] if model.kind == kind]
+        models = [model for model in [*FIXED_MODELS, *FIXED, SLOTTED, FORKED] if model.kind == kind]
         assert any(not method.obstacle(model) for model in models), kind
 
 
@@ -141,7 +142,12 @@ def test_estimates_agree_under_rerouting_and_preemption(method, drawn):
     check_estimates(method, *drawn)
 
 
-@of_role("estimate", lambda method: not method.automatic)
+@of_role("estimate", lambda method: method.obstacle(LIGHT))
+def test_methods_that_need_a_product_form_are_checked_as_static_ones(method):
+    assert method.name in dict(STATIC)
+
+
+@of_role("estimate", lambda method: not method.automatic and not method.obstacle(LIGHT))
 def test_published_methods_are_right_or_distrusted(method):
     """Their variance can be infinite. Most must be trusted, or this would show nothing."""
     trusted = []

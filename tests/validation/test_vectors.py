@@ -54,6 +54,7 @@ def test_the_costly_ones_to_every_digit():
         ("feedback", range(1, 6)),
         ("repair", [1, 2, 3, 4, 13, 14, 15, 17]),
         ("chain", [*range(1, 13), *range(17, 22), 24, 25]),
+        ("multicast", [1, 5, 9, 10]),
     ],
 )
 def test_small_vectors_agree_with_the_independent_oracles(family, numbers):
@@ -61,6 +62,9 @@ def test_small_vectors_agree_with_the_independent_oracles(family, numbers):
         model = model_from_fields(vector.model)
         if vector.kind == "loss-network":
             assert_close(vector.value, chain_values(model)[vector.quantity], 1e-12)
+        elif vector.kind == "multicast-tree":
+            (listed,) = solve(model, vector.quantity, method="enumeration", digits=35)
+            assert_close(vector.value, listed.decimal, 5e-30)
         else:
             exact = (
                 slotted_loss(model) if family == "slotted" else markov_value(model, vector.quantity)

@@ -8,7 +8,7 @@ from importlib.metadata import version
 from importlib.util import find_spec
 from itertools import product
 
-from rarely.validation.benchmarks import judge, loss_networks, markov, rerouting, trust
+from rarely.validation.benchmarks import judge, loss_networks, markov, rerouting, static, trust
 from rarely.validation.benchmarks.measuring import Measurement, process_seconds
 
 
@@ -23,6 +23,12 @@ def _loss_networks() -> Iterator[Measurement]:
     yield from loss_networks.exact_against_peer("heegaard-3.1")
     yield from loss_networks.estimates_against_direct()
     yield from loss_networks.large_network()
+
+
+def _static() -> Iterator[Measurement]:
+    yield from static.against_peer()
+    yield from static.large_networks()
+    yield from static.rankings()
 
 
 def _rerouting() -> Iterator[Measurement]:
@@ -48,6 +54,7 @@ def _judge() -> Iterator[Measurement]:
 _GROUPS: dict[str, Callable[[], Iterator[Measurement]]] = {
     "start-up": _start_up,
     "loss-networks": _loss_networks,
+    "static": _static,
     "rerouting": _rerouting,
     "random-networks": lambda: rerouting.random_networks(range(1000, 1400)),
     "chains": _chains,

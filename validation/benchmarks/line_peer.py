@@ -1,8 +1,9 @@
-"""line-solver's exact loss-network solver, given the class order that suits it best."""
+"""line-solver's loss-network solvers, given the class order or the tilt that suits them best."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from math import inf, prod
+from statistics import NormalDist
 
 import numpy as np
 
@@ -43,11 +44,36 @@ def best_class_order(network: LossNetwork) -> list[TrafficClass]:
     return [classes[k] for k in cheapest(0)[1]]
 
 
+def _arrays(network: LossNetwork, order: Sequence[TrafficClass]) -> list[np.ndarray]:
+    """The loads, the demands and the capacities."""
+    loads = [float(c.arrival_rate / c.service_rate) for c in order]
+    demands = [[c.demands.get(link, 0) for c in order] for link in network.links]
+    return [np.array(loads), np.array(demands), np.array(list(network.links.values()))]
+
+
 def peer_solver(network: LossNetwork, order: Sequence[TrafficClass]) -> Callable[[], list[float]]:
     """A call that returns the blocking of each class in `order`."""
     from line_solver.api.lossn import lossn_manjunath
 
-    loads = np.array([float(c.arrival_rate / c.service_rate) for c in order])
-    demands = np.array([[c.demands.get(link, 0) for c in order] for link in network.links])
-    capacities = np.array(list(network.links.values()))
-    return lambda: list(lossn_manjunath(loads, demands, capacities)[1])
+    arrays = _arrays(network, order)
+    return lambda: list(lossn_manjunath(*arrays)[1])
+
+
+def peer_sampler(
+    network: LossNetwork, name: str, tilts: Mapping[str, float]
+) -> Callable[[int], tuple[float, float]]:
+    """From a number of samples to a class's blocking and its standard error.
+
+    Loads are multiplied by a link's tilt for each unit that they hold there.
+    """
+    from line_solver.api.lossn import lossn_mci
+
+    arrays, k = _arrays(network, network.classes), list(network.by_name).index(name)
+    factors = [prod(t ** c.demands.get(j, 0) for j, t in tilts.items()) for c in network.classes]
+
+    def sample(samples: int) -> tuple[float, float]:
+        _, blocking, _, intervals, _ = lossn_mci(*arrays, samples, arrays[0] * factors, seed=1)
+        low, high = intervals["loss"][k]
+        return blocking[k], (high - low) / 2 / NormalDist().inv_cdf(0.975)
+
+    return sample

@@ -22,6 +22,7 @@ _CONGESTION = {
     "loss": "full",
     "full": "loss",
 }
+_PARTS = {"loss-network": "classes", "queue-network": "nodes", "multicast-tree": "channels"}
 _CYCLE = {
     "loss": "overflow",
     "overflow": "loss",
@@ -43,6 +44,8 @@ def _resized(step: int) -> Change:
     def change(m: Any) -> dict[str, Any]:
         if m.kind == "loss-network":
             return {"links": {name: size + step for name, size in m.links.items()}}
+        if m.kind == "multicast-tree":
+            return _each("links", lambda link: {"capacity": link.capacity + step})(m)
         if m.kind == "repairable-system":
             return {"cut_sets": [{n: k + step for n, k in cut.items()} for cut in m.cut_sets]}
         if m.kind == "queue-network":
@@ -54,8 +57,8 @@ def _resized(step: int) -> Change:
 
 
 def _in_parts(change: Change) -> Change:
-    """Of a network's classes or nodes."""
-    return lambda m: _each("classes" if m.kind == "loss-network" else "nodes", change)(m)
+    """Of a network's classes, nodes or channels."""
+    return lambda m: _each(_PARTS[m.kind], change)(m)
 
 
 def _one_server(m: Any) -> dict[str, Any]:
@@ -128,7 +131,7 @@ MISTAKES = (
     Mistake("one-server", "a service rate that does not grow with the busy servers", _one_server),
     Mistake("mean-for-rate", "a service rate read as a mean time", _mean_for_rate),
     Mistake("finite-sources", "finite sources taken as Poisson", _each("classes", _poisson)),
-    Mistake("demand", "every demand taken as 1", _each("classes", lambda _: {"demand": 1})),
+    Mistake("demand", "every demand taken as 1", _in_parts(lambda _: {"demand": 1})),
     Mistake("crews", "a repair crew for every component", lambda m: {"crews": m.crews and None}),
     Mistake(
         "independent-links",

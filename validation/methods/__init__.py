@@ -7,10 +7,10 @@ from collections.abc import Sequence
 
 from rarely.models.base import Model
 from rarely.models.errors import InputError, RefusalError, unknown
-from rarely.validation.methods import loss, markov
+from rarely.validation.methods import loss, markov, multicast
 from rarely.validation.methods.method import Method
 
-METHODS: Sequence[Method] = (*loss.METHODS, *markov.METHODS)
+METHODS: Sequence[Method] = (*loss.METHODS, *multicast.METHODS, *markov.METHODS)
 
 
 def candidates(verb: str, name: str, model: Model) -> list[Method]:

@@ -5,24 +5,15 @@ from collections.abc import Callable, Sequence
 from rarely.analytic.request import CHAIN_DIGITS
 from rarely.models.errors import InputError
 from rarely.models.fields import non_negative, whole_number
-from rarely.validation.methods.method import Assumption, Method, Option, one_of
+from rarely.validation.methods import static
+from rarely.validation.methods.loss_terms import BLOCKING, LOSS, PER_CLASS, POISSON, PRODUCT_FORM
+from rarely.validation.methods.method import Assumption, Method, Option, choice
 
-_LOSS = ("loss-network",)
-_PER_CLASS = ("blocking", "call-blocking")
-_BLOCKING = (*_PER_CLASS, "any-blocking")
-_STATE_SHARES = (*_BLOCKING, "utilisation")
+_STATE_SHARES = (*BLOCKING, "utilisation")
 _EVERYTHING = (*_STATE_SHARES, "preemption", "rerouting")
-_PRODUCT_FORM = (
-    Assumption("fixed routes (no alternates)", lambda network: network.has_fixed_routes),
-    Assumption("one priority for all classes", lambda network: network.has_one_priority),
-)
 _ONE_LINK = Assumption("a single link", lambda network: len(network.links) == 1)
-_POISSON = Assumption(
-    "Poisson classes (no population, no server limit that binds)",
-    lambda network: network.has_only_poisson,
-)
 _STANDARD_CLOCK = (
-    _POISSON,
+    POISSON,
     Assumption(
         "one service rate for all classes",
         lambda network: len({c.service_rate for c in network.classes if c.arrival_rate}) <= 1,
@@ -52,9 +43,9 @@ METHODS: Sequence[Method] = (
         role="exact",
         summary="A recursion over one link's occupancy, linear in its capacity",
         source="Kaufman (1981) and Roberts (1981), as cited by Lassila (2001)",
-        kinds=_LOSS,
+        kinds=LOSS,
         quantities=_STATE_SHARES,
-        assumptions=(*_PRODUCT_FORM, _ONE_LINK, _POISSON),
+        assumptions=(*PRODUCT_FORM, _ONE_LINK, POISSON),
         automatic=True,
         code="rarely.analytic.loss.kaufman_roberts:solve",
     ),
@@ -63,9 +54,9 @@ METHODS: Sequence[Method] = (
         role="exact",
         summary="Sums the product form link by link, in an order that it chooses",
         source="Lassila (2001), eq. 2.3 and section 2.2.2",
-        kinds=_LOSS,
+        kinds=LOSS,
         quantities=_STATE_SHARES,
-        assumptions=_PRODUCT_FORM,
+        assumptions=PRODUCT_FORM,
         automatic=True,
         code="rarely.analytic.loss.elimination.solver:solve",
     ),
@@ -74,9 +65,9 @@ METHODS: Sequence[Method] = (
         role="exact",
         summary="Convolves the classes into the joint law of all link occupancies",
         source="Iversen (1987), as cited by Heegaard (1998)",
-        kinds=_LOSS,
+        kinds=LOSS,
         quantities=_STATE_SHARES,
-        assumptions=_PRODUCT_FORM,
+        assumptions=PRODUCT_FORM,
         code="rarely.analytic.loss.convolution:solve",
     ),
     Method(
@@ -84,9 +75,9 @@ METHODS: Sequence[Method] = (
         role="exact",
         summary="Lists every state: the plain check on the others",
         source="Lassila (2001), eq. 2.3",
-        kinds=_LOSS,
+        kinds=LOSS,
         quantities=_STATE_SHARES,
-        assumptions=_PRODUCT_FORM,
+        assumptions=PRODUCT_FORM,
         automatic=True,
         code="rarely.analytic.loss.enumeration:solve",
     ),
@@ -95,38 +86,20 @@ METHODS: Sequence[Method] = (
         role="exact",
         summary="Solves the Markov chain of the calls on each route; for small networks",
         source="Heegaard (1998), section 4.3",
-        kinds=_LOSS,
+        kinds=LOSS,
         quantities=_EVERYTHING,
         automatic=True,
         digits=CHAIN_DIGITS,
         code="rarely.analytic.loss.call_chain:solve",
     ),
-    Method(
-        name="inverse-convolution",
-        role="estimate",
-        summary="Draws states in which a link blocks; its cost does not grow with rarity",
-        source="Lassila (2001), sections 2.2.2 and 2.2.7",
-        kinds=_LOSS,
-        quantities=_BLOCKING,
-        assumptions=_PRODUCT_FORM,
-        options=(
-            Option(
-                "allocation",
-                "samples for each link: dynamic (by the variance seen; the default) or equal",
-                one_of("dynamic", "equal"),
-                "dynamic",
-            ),
-        ),
-        automatic=True,
-        code="rarely.reference.loss.inverse_convolution:prepare",
-    ),
+    *static.METHODS,
     Method(
         name="replay",
         role="estimate",
         summary="Draws rare offered traffic, and replays its past through the network",
         source="Ours, after Lassila (2001), section 2.2.7",
-        kinds=_LOSS,
-        quantities=(*_BLOCKING, "preemption", "rerouting"),
+        kinds=LOSS,
+        quantities=(*BLOCKING, "preemption", "rerouting"),
         options=(
             Option(
                 "history",
@@ -142,7 +115,7 @@ METHODS: Sequence[Method] = (
         role="estimate",
         summary="Simulates the calls as they are, in independent replications",
         source="Heegaard (1998), section 2.1",
-        kinds=_LOSS,
+        kinds=LOSS,
         quantities=_EVERYTHING,
         options=(
             Option(
@@ -159,14 +132,14 @@ METHODS: Sequence[Method] = (
         role="estimate",
         summary="At each step draws a link by its importance, and reverses the drift towards it",
         source="Heegaard (1998), chapter 5, section 6.2 and appendix E",
-        kinds=_LOSS,
-        quantities=_BLOCKING,
+        kinds=LOSS,
+        quantities=BLOCKING,
         options=(
-            Option(
+            choice(
                 "ratio",
                 "the likelihood ratio of the sampled target (the default), or of the mixture",
-                one_of("sampled", "mixture"),
                 "sampled",
+                "mixture",
             ),
             Option(
                 "recompute",
@@ -175,11 +148,11 @@ METHODS: Sequence[Method] = (
                 _between(1, 1e300),
                 10.0,
             ),
-            Option(
+            choice(
                 "start",
                 "where cycles start: exits of the box (the default), or printed, which is biased",
-                one_of("exits", "printed"),
                 "exits",
+                "printed",
             ),
             Option(
                 "box",
@@ -196,8 +169,8 @@ METHODS: Sequence[Method] = (
         role="estimate",
         summary="Swaps the rates of the classes that share a link; for a load below 1",
         source="Hsu (2006), section 3.3",
-        kinds=_LOSS,
-        quantities=_PER_CLASS,
+        kinds=LOSS,
+        quantities=PER_CLASS,
         assumptions=_STANDARD_CLOCK,
         options=(_MAX_STEPS,),
         code=f"{_CYCLES}:static_issc",
@@ -207,8 +180,8 @@ METHODS: Sequence[Method] = (
         role="estimate",
         summary="Biases those classes by a recursion over their calls, optimal for one link",
         source="Hsu (2006), section 3.4",
-        kinds=_LOSS,
-        quantities=_PER_CLASS,
+        kinds=LOSS,
+        quantities=PER_CLASS,
         assumptions=_STANDARD_CLOCK,
         options=(_MAX_STEPS,),
         code=f"{_CYCLES}:dynamic_issc",
@@ -218,15 +191,15 @@ METHODS: Sequence[Method] = (
         role="estimate",
         summary="At each step draws a link by its shortest path to blocking, and biases towards it",
         source="Hsu (2006), section 3.4",
-        kinds=_LOSS,
-        quantities=_PER_CLASS,
+        kinds=LOSS,
+        quantities=PER_CLASS,
         assumptions=_STANDARD_CLOCK,
         options=(
-            Option(
+            choice(
                 "rule",
                 "swap the link's total rates (the default), or dynamic, for large capacities",
-                one_of("swap", "dynamic"),
                 "swap",
+                "dynamic",
             ),
             _MAX_STEPS,
         ),
@@ -237,9 +210,9 @@ METHODS: Sequence[Method] = (
         role="approximation",
         summary="Adds up the blocking on each link of the route, as if it stood alone",
         source="Heegaard (1998), appendix F.4",
-        kinds=_LOSS,
-        quantities=_PER_CLASS,
-        assumptions=_PRODUCT_FORM,
+        kinds=LOSS,
+        quantities=PER_CLASS,
+        assumptions=PRODUCT_FORM,
         code="rarely.analytic.loss.approximations:link_sum",
     ),
     Method(
@@ -247,9 +220,9 @@ METHODS: Sequence[Method] = (
         role="approximation",
         summary="Independent links under thinned loads; poor for rare blocking of wide calls",
         source="Kelly (1986), as cited by Lassila (2001)",
-        kinds=_LOSS,
-        quantities=_PER_CLASS,
-        assumptions=(*_PRODUCT_FORM, _POISSON),
+        kinds=LOSS,
+        quantities=PER_CLASS,
+        assumptions=(*PRODUCT_FORM, POISSON),
         code="rarely.analytic.loss.approximations:erlang_fixed_point",
     ),
 )

@@ -119,3 +119,7 @@ def one_of(*choices: str) -> Callable[[object], object]:
         return value
 
     return read
+
+
+def choice(name: str, summary: str, default: str, *others: str) -> Option:
+    return Option(name, summary, one_of(default, *others), default)

@@ -1,4 +1,4 @@
-"""Independent subproblems that share a budget of samples, each scoring between 0 and 1.
+"""Independent subproblems that share a budget of samples, each with scores of about 1 or less.
 
 Samples are best divided in proportion to each subproblem's weight times its standard deviation
 (Lassila 2001, 2.2.7). The deviations are learned on the way. Pooling all samples would then be
@@ -6,14 +6,14 @@ biased, because a subproblem's early scores would decide how much they count. So
 mean counts by the size of the whole chunk, which was fixed before it was drawn.
 """
 
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
 from rarely.models.compiled import Floats, Integers
 
-_IMAGINED = 4
+IMAGINED = 4
 """Scores of 0, and as many of 1, added when the variance is estimated.
 
 After n equal scores the interval then reaches 3.9/n, which covers the exact bound of 3.7/n.
@@ -51,7 +51,7 @@ class Strata:
         )
 
     def __add__(self, other: Self) -> Self:
-        return type(self)(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
+        return type(self)(**{name: sums + vars(other)[name] for name, sums in vars(self).items()})
 
     @property
     def means(self) -> Floats:
@@ -60,11 +60,11 @@ class Strata:
     @property
     def smoothed_means(self) -> Floats:
         """Never 0 or 1: for steering, not for estimates."""
-        return (self.scores + _IMAGINED) / (self.counts + 2 * _IMAGINED)
+        return (self.scores + IMAGINED) / (self.counts + 2 * IMAGINED)
 
     @property
     def score_variances(self) -> Floats:
-        second_moments = (self.squares + _IMAGINED) / (self.counts + 2 * _IMAGINED)
+        second_moments = (self.squares + IMAGINED) / (self.counts + 2 * IMAGINED)
         return second_moments - self.smoothed_means**2
 
     @property
@@ -73,11 +73,17 @@ class Strata:
         return self.score_variances * np.where(self.counts > 0, factors, 1)
 
 
+def sample_shares(importance: Floats) -> Floats:
+    shares: Floats = (1 - _EVEN_SHARE) * importance / importance.sum()
+    return shares + _EVEN_SHARE / len(importance)
+
+
 def allocate(samples: int, importance: Floats) -> Integers:
     """Whole numbers that sum to `samples`: one each if there are enough, the rest by importance."""
     parts = len(importance)
     least = 1 if samples >= parts else 0
-    shares = (1 - _EVEN_SHARE) * importance / importance.sum() + _EVEN_SHARE / parts
-    ends = np.rint(np.cumsum(shares) * (samples - least * parts)).astype(np.int64)
+    ends = np.rint(np.cumsum(sample_shares(importance)) * (samples - least * parts)).astype(
+        np.int64
+    )
     counts: Integers = least + np.diff(ends, prepend=0)
     return counts

@@ -1,0 +1,1 @@
+"""Static Monte Carlo for multicast trees: Lassila (2001), section 2.3."""
