@@ -17,7 +17,7 @@ from support.markov_oracle import markov_value, slotted_loss
 
 ROOT = Path(__file__).parents[2]
 ALL = vectors().results
-RELEASED = {214: "dffe82614039bb3034f93b204b4127b7"}
+RELEASED = {214: "dffe82614039bb3034f93b204b4127b7", 226: "a47748adde339526643191ee417b57c8"}
 """For the suite's length at each release, a digest of those ids and what they mean."""
 
 
