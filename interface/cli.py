@@ -134,7 +134,7 @@ def main() -> None:
 
 @main.command()
 @_question
-@_effort(usual_error=0.001, usual_seconds="2 or 3 for each method")
+@_effort(usual_error=0.001, usual_seconds="3 for each method, or 1.5 if many apply")
 @_limits
 @_json
 def compare(**arguments: Any) -> None:

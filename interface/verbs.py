@@ -103,7 +103,7 @@ def compare(
     """The exact value, every method that applies and any published figure, with verdicts.
 
     Each simulator runs as in `simulate`, by default to a relative error of 0.001, for at most 3 s,
-    or 2 s where more than eight apply. The report's `verdict` is "fail" only when a trusted
+    or 1.5 s where more than eight apply. The report's `verdict` is "fail" only when a trusted
     estimate contradicts the exact value.
     """
     loaded = load_model(model)
@@ -111,7 +111,7 @@ def compare(
     request = Request.read(None, max_memory, max_operations, progress)
     # Even with `samples`, because one sample costs a million times more in some methods.
     simulators = sum(m.role == "estimate" and not m.obstacle(loaded) for m in METHODS)
-    seconds = (3 if simulators <= 8 else 2) if max_seconds is None else max_seconds
+    seconds = (3 if simulators <= 8 else 1.5) if max_seconds is None else max_seconds
     effort = Effort.read(
         rel_error, samples, seconds, seed, workers, usual_error=0.001, usual_seconds=seconds
     )
