@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     )
     from rarely.analytic.loss.topology import cheapest_routes, link_loads
     from rarely.judging import check, export, vectors
+    from rarely.models.cell_switch import CellSwitch
     from rarely.models.errors import InputError, RarelyError, RefusalError
     from rarely.models.loss_network import LossNetwork, TrafficClass
     from rarely.models.markov_chain import MarkovChain
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
     from rarely.models.repairable import Component, RepairableSystem
     from rarely.models.results import Check, Comparison, Estimate, Export, Plan, Solution, Variance
     from rarely.models.slotted_queue import SlottedQueue
+    from rarely.models.video.multiplexer import VideoMultiplexer, VideoSource
     from rarely.planning import plan
     from rarely.report import Report
     from rarely.validation.sources import load_model
@@ -40,6 +42,7 @@ if TYPE_CHECKING:
     __version__: str
 
 __all__ = [
+    "CellSwitch",
     "Channel",
     "Check",
     "Comparison",
@@ -64,6 +67,8 @@ __all__ = [
     "TreeLink",
     "Variance",
     "Vector",
+    "VideoMultiplexer",
+    "VideoSource",
     "cases",
     "cheapest_routes",
     "check",
@@ -97,6 +102,8 @@ _HOMES = (
     "models.queues",
     "models.repairable",
     "models.slotted_queue",
+    "models.cell_switch",
+    "models.video.multiplexer",
     "report",
     "verbs",
     "analytic.formulas",

@@ -2,7 +2,8 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError, model_validator
 
@@ -75,6 +76,9 @@ class Record(BaseModel, metaclass=_Constructor):
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
+    input_keys: ClassVar[tuple[str, ...]] = ()
+    """Keys that are accepted, and turned into fields."""
+
     @classmethod
     def from_fields(cls, fields: Mapping[str, Any]) -> Self:
         try:
@@ -98,10 +102,21 @@ class Record(BaseModel, metaclass=_Constructor):
     @classmethod
     def _only_known_keys(cls, fields: Any) -> Any:
         if isinstance(fields, Mapping):
-            for key in fields:
-                if key not in cls.model_fields:
-                    raise InputError(unknown("key", key, cls.model_fields))
+            cls.check_keys(fields)
         return fields
+
+    @classmethod
+    def check_keys(cls, fields: Mapping[str, Any]) -> None:
+        for key in fields:
+            if key not in cls.model_fields and key not in cls.input_keys:
+                raise InputError(unknown("key", key, [*cls.model_fields, *cls.input_keys]))
+
+    def check_parameters(self, needed: tuple[str, ...]) -> None:
+        """For a record that is a `law` and that law's parameters."""
+        given = {name: getattr(self, name) for name in type(self).model_fields}
+        law = given.pop("law")
+        if {name for name, value in given.items() if value is not None} != set(needed):
+            raise InputError(f"the law {law} takes {' and '.join(needed)}, and nothing else")
 
 
 class Model(Record):
@@ -109,6 +124,11 @@ class Model(Record):
 
     format: Annotated[int, PlainValidator(check_format)] = FORMAT
     kind: str
+
+    @classmethod
+    def located(cls, fields: Mapping[str, Any], folder: Path) -> Mapping[str, Any]:
+        """The fields of a file in `folder`, with the paths in them made relative to it."""
+        return fields
 
     def to_json(self) -> str:
         """The text of a model file that reads back as this model, with every digit."""

@@ -4,12 +4,13 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import singledispatch
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core import event
-from numba.extending import register_jitable
+from numba.extending import overload, register_jitable
 from numpy.typing import NDArray
 
 from rarely.models.progress import COMPILING, Progress
@@ -47,6 +48,20 @@ def part_kernel(function: Function) -> Function:
 def inner_kernel(function: Function) -> Function:
     """Likewise, for a part of one step, which is compiled into its callers."""
     return cast(Function, register_jitable(forceinline=True, **_FROM_KERNELS)(function))
+
+
+def by_first_type(function: Function) -> Any:
+    """`functools.singledispatch` on a named tuple's class, which kernels can call too.
+
+    So one loop serves several systems, and is compiled for each.
+    """
+    dispatcher = singledispatch(function)
+
+    @overload(dispatcher, jit_options={"forceinline": True, **_FROM_KERNELS}, strict=False)  # type: ignore[untyped-decorator]
+    def _chosen(*types: Any) -> Any:
+        return dispatcher.dispatch(types[0].instance_class)
+
+    return dispatcher
 
 
 class _CompilerTime(threading.local):

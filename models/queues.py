@@ -1,15 +1,15 @@
-"""Markovian queues, alone and in open networks."""
+"""Queues in continuous time, alone and in open networks."""
 
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
-from math import inf
+from math import ceil, floor, inf
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainSerializer, PlainValidator, model_validator
 
 from rarely.models.base import Record, check_entries
-from rarely.models.errors import InputError, unknown
+from rarely.models.errors import InputError, RefusalError, unknown
 from rarely.models.fields import (
     Capacity,
     Count,
@@ -23,6 +23,7 @@ from rarely.models.fields import (
 )
 from rarely.models.markovian import FORMS, Markovian, closure, is_one
 from rarely.models.quantity import TIME, Quantity, Subjects, parse_quantities
+from rarely.models.times import ServiceTimes, Times
 
 MAX_NODES = 100
 
@@ -168,35 +169,17 @@ class QueueNetwork(Markovian):
         return super().forced_value(quantity)
 
 
-class Arrivals(Record):
-    """Poisson arrivals."""
-
-    law: Literal["exponential"]
-    rate: Rate
-
-    @model_validator(mode="before")
-    @classmethod
-    def _known_law(cls, fields: Any) -> Any:
-        # Before the keys are checked, because another law would have other keys.
-        if isinstance(fields, Mapping) and fields.get("law", "exponential") != "exponential":
-            raise InputError(unknown("law", fields["law"], ["exponential"]))
-        return fields
-
-
-class Service(Arrivals):
-    """Exponential service times."""
-
-    rate: PositiveRate
-
-
 class Queue(Markovian):
-    """The M/M/c/K queue. `capacity` counts the customers in service too."""
+    """The GI/G/c/K queue. `capacity` counts the customers in service too.
+
+    It is a Markov chain, and has a `network`, only if both laws are exponential.
+    """
 
     kind: Literal["queue"] = "queue"
     capacity: Capacity
     servers: Count = 1
-    arrival: Arrivals
-    service: Service
+    arrival: Times
+    service: ServiceTimes
     ties: Literal["departure-first", "arrival-first"] = "departure-first"
 
     if TYPE_CHECKING:
@@ -211,9 +194,22 @@ class Queue(Markovian):
             ties: str = "departure-first",
         ) -> None: ...
 
+    @property
+    def is_exponential(self) -> bool:
+        return self.arrival.law == self.service.law == "exponential"
+
+    @property
+    def load(self) -> Fraction:
+        """Of each server."""
+        if self.arrival.rate == 0:
+            return Fraction(0)
+        return self.service.mean / self.arrival.mean / min(self.servers, self.capacity)
+
     @cached_property
     def network(self) -> QueueNetwork:
         """The same system as a network of one node, which is how it is solved and simulated."""
+        if self.arrival.rate is None or self.service.rate is None:
+            raise RefusalError("a queue is a Markov chain only if its times are exponential")
         node = Node(
             name="queue",
             arrival_rate=self.arrival.rate,
@@ -230,8 +226,23 @@ class Queue(Markovian):
         measures = dict.fromkeys(["loss", "overflow", "mean-number", "time-to-overflow"])
         return parse_quantities(text, measures | {"transient": TIME})
 
+    @property
+    def _most_found(self) -> float:
+        """The most customers that an arrival can find, were there no capacity."""
+        if not self.arrival.atoms or not self.service.atoms:
+            return inf
+        gap, longest = min(self.arrival.atoms), max(self.service.atoms)
+        if longest > self.servers * gap:
+            return inf
+        return floor(longest / gap) if self.ties == "arrival-first" else ceil(longest / gap) - 1
+
     def can_reach_target(self, quantity: Quantity) -> bool:
-        return self.network.can_reach_target(quantity)
+        if self.arrival.rate == 0:
+            return False
+        needed = {"loss": self.capacity, "mean-number": 0}.get(quantity.measure, self.capacity - 1)
+        return self._most_found >= needed
 
     def forced_value(self, quantity: Quantity) -> tuple[float, str] | None:
-        return self.network.forced_value(quantity)
+        if quantity.measure == "overflow" and self.capacity == 1 and self.load:
+            return 1, "the first arrival reaches the level"
+        return super().forced_value(quantity)

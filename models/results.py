@@ -70,6 +70,10 @@ class Estimate:
     """Of one sample, where the chain is small enough. The three before it describe weights."""
     fitting_share: float | None = None
     """Of `rejection`'s states, the share that fit, Lassila's gamma."""
+    cycle_speed_up: float | None = None
+    cycle_length_ratio: float | None = None
+    net_speed_up: float | None = None
+    """R_IS, R_t and R_net of Devetsikiotis and Townsend (1993), section 5."""
 
     @property
     def relative_error(self) -> float:
@@ -160,6 +164,9 @@ class Comparison:
     tail_index: float | None = None
     exact_relative_variance: float | None = None
     fitting_share: float | None = None
+    cycle_speed_up: float | None = None
+    cycle_length_ratio: float | None = None
+    net_speed_up: float | None = None
     sample_gain: float | None = None
     cpu_gain: float | None = None
     """How many times more samples, and more time, plain Monte Carlo needs for the same error."""

@@ -27,9 +27,7 @@ class Source(Record):
 
     @model_validator(mode="after")
     def _has_its_law_s_parameters(self) -> Self:
-        given = tuple(name for name, value in self if name != "law" and value is not None)
-        if given != (needed := _PARAMETERS[self.law]):
-            raise InputError(f"the law {self.law} takes {' and '.join(needed)}, and nothing else")
+        self.check_parameters(_PARAMETERS[self.law])
         if not self.active_next(False):
             raise InputError("an idle source must be able to become active")
         return self
@@ -98,3 +96,10 @@ class SlottedQueue(Model):
 
     def quantities(self, text: str) -> list[Quantity]:
         return parse_quantities(text, {"loss": None})
+
+    def forced_value(self, quantity: Quantity) -> tuple[float, str] | None:
+        if not self.service_probability:
+            return 1, "no cell ever leaves"
+        if self.service_probability == 1 and (self.same_slot_service or self.capacity > 1):
+            return 0, "cells leave as fast as they can arrive"
+        return None

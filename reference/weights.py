@@ -183,9 +183,10 @@ def _faults(
     return faults
 
 
-def describe_weights(moments: Moments) -> dict[str, float]:
-    return {
-        "mean_likelihood_ratio": exp(min(moments.log_mean(RATIO), 700)),
+def describe_weights(moments: Moments, *, has_ratios: bool = True) -> dict[str, float]:
+    """`has_ratios` says whether RATIO holds likelihood ratios with a mean of 1."""
+    ratios = {"mean_likelihood_ratio": exp(min(moments.log_mean(RATIO), 700))} if has_ratios else {}
+    return ratios | {
         "effective_samples": moments.effective_samples,
         "tail_index": moments.tail_index,
     }

@@ -13,9 +13,10 @@ from rarely.models.compiled import off_the_clock
 from rarely.models.decimals import wide_context
 from rarely.models.errors import RefusalError
 from rarely.models.markovian import Markovian
-from rarely.reference.markov.cycles import Cycles, Tally
+from rarely.reference.markov.cycles import Cycles
 from rarely.reference.markov.reversal import ReversedCycles
 from rarely.reference.sampler import Reading, Sampler
+from rarely.reference.stepping import Tally
 from rarely.validation.rule_analysis import analyse, chain_for
 from rarely.validation.verdicts import roughly
 

@@ -37,7 +37,7 @@ def gather(
 
     def run(method: Method) -> None:
         taken = [quantity for quantity in quantities if not method.obstacle(model, quantity)]
-        if not taken and model.kind in method.kinds and method.role != "exact":
+        if not taken and method.is_for(model) and method.role != "exact":
             raise RefusalError(f"{method.name} {method.obstacle(model, quantities[0])}")
         if taken and method.role == "approximation":
             findings.solutions += solve_model(model, taken, method.name, request)

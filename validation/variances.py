@@ -157,6 +157,8 @@ def rule_variances(
         raise InputError("method: name one; `rarely simulate` says which `auto` picks")
     (method,) = candidates("simulate", name, model)
     settings = method.settings(options)
+    if isinstance(model, Markovian) and EXACT_VARIANCE not in settings:
+        raise RefusalError(f"{name} has no known exact variance on this model")
     settings.pop(EXACT_VARIANCE, None)
     set_up = SetUp(lambda: request.progress("setting up", 0), effort.seed)
     notes: list[str] = []

@@ -8,9 +8,7 @@ one. The delta method gives the error of the ratio.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from math import inf
-from operator import add
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -23,7 +21,8 @@ from rarely.reference.markov.biased import Thresholds, biased_samples
 from rarely.reference.markov.plain import plain_cycles, timed_paths
 from rarely.reference.markov.problem import Problem
 from rarely.reference.markov.rules import Rule
-from rarely.reference.sampler import Reading, Sampler
+from rarely.reference.sampler import Reading
+from rarely.reference.stepping import CHUNK_STEPS, Stepping, Tally
 from rarely.reference.weights import (
     ACCOUNTED,
     COMMON,
@@ -34,11 +33,7 @@ from rarely.reference.weights import (
     weighted_reading,
 )
 
-_CHUNK_STEPS, _PILOT_STEPS = 2**20, 2**17
-_MOST_PER_CHUNK = 2**15
 _MOST_CYCLES = 256
-_COMMON_ENOUGH = 0.02
-"""The share of hits at which `auto` has no use for a rule."""
 
 
 class Family(NamedTuple):
@@ -49,16 +44,9 @@ class Family(NamedTuple):
     is_probability: bool
 
 
-class Tally(NamedTuple):
-    moments: Moments
-    steps: float
-    cut_off: int
-
-
 @dataclass(kw_only=True)
-class Cycles(Sampler[Tally]):
+class Cycles(Stepping):
     problem: Problem
-    most_steps: int
     rule: Rule | None = None
     """None samples the model as it is."""
     thresholds: Thresholds = Thresholds()  # noqa: RUF009 (it is immutable)
@@ -97,8 +85,7 @@ class Cycles(Sampler[Tally]):
             return plain_cycles(rng, p.process, p.goal, p.reward, samples, most_steps)
         return timed_paths(rng, p.process, p.goal, p.horizon, samples, most_steps)
 
-    def _draw(self, rng: np.random.Generator, samples: int, most_steps: int) -> Tally:
-        """After a path that is cut off, no further sample is begun."""
+    def draw(self, rng: np.random.Generator, samples: int, most_steps: int) -> Tally:
         has_plain_part = self.is_ratio or (self.is_plain and self.problem.form == "transient")
         logs, steps = np.zeros((4, samples)), []
         with np.errstate(divide="ignore"):
@@ -122,54 +109,19 @@ class Cycles(Sampler[Tally]):
         """With as many plain cycles in a sample as take about half the time of its rare part."""
         if self.is_plain or not self.is_ratio or self.pilot.cut_off:
             return self
-        cycles = self._plain_part(np.random.default_rng(0), self.pilot.moments.count, _CHUNK_STEPS)
+        cycles = self._plain_part(np.random.default_rng(0), self.pilot.moments.count, CHUNK_STEPS)
         each = self.pilot.steps / self.pilot.moments.count / cycles[:, 2].mean() / 2
         return replace(self, cycles_per_sample=int(min(max(each, 1), _MOST_CYCLES)))
-
-    @cached_property
-    def pilot(self) -> Tally:
-        """A short run from a fixed seed. It sizes the chunks, and is no part of the estimate."""
-        rng, most_steps = np.random.default_rng(0), min(self.most_steps, 8 * _CHUNK_STEPS)
-        tally = self._draw(rng, 1, most_steps)
-        while tally.steps < _PILOT_STEPS and not tally.cut_off:
-            tally = self.merge(tally, self._draw(rng, tally.moments.count, most_steps))
-        return tally
-
-    @property
-    def chunk_size(self) -> int:  # type: ignore[override]
-        per_sample = self.pilot.steps / self.pilot.moments.count
-        return int(min(max(_CHUNK_STEPS / per_sample, 1), _MOST_PER_CHUNK))
-
-    def get_ready(self) -> None:
-        _ = self.pilot
-
-    def run(self, rng: np.random.Generator, samples: int, past: Tally | None) -> Tally:
-        return self._draw(rng, samples, self.most_steps)
-
-    def merge(self, earlier: Tally, later: Tally) -> Tally:
-        return Tally(*map(add, earlier, later))
-
-    def drawn_before_giving_up(self, tally: Tally) -> int | None:
-        return tally.moments.count if tally.cut_off else None
 
     def is_hopeless(self) -> bool:
         if self.rule is not None:
             return self.hopeless
-        moments = self.pilot.moments
-        return moments.hits < _COMMON_ENOUGH * moments.count
+        return self.seldom_hits
 
-    def read(self, tally: Tally) -> list[Reading]:
+    def estimate(self, tally: Tally) -> Reading:
         moments = tally.moments
         reading = self._estimate(moments) if moments.hits else self._without_hits(moments)
-        if tally.cut_off:
-            why = (
-                f"a sample was stopped after {self.most_steps:,} steps without ending, and counts "
-                "with what it had scored by then (--set max-steps=N)"
-            )
-            reading = replace(reading, shortfalls=(), doubts=(why, *reading.shortfalls))
-        if not self.is_plain:
-            reading = replace(reading, diagnostics=describe_weights(moments))
-        return [reading]
+        return reading if self.is_plain else replace(reading, diagnostics=describe_weights(moments))
 
     def _without_hits(self, moments: Moments) -> Reading:
         bound = unseen_share(moments.count)

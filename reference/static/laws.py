@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from rarely.models.compiled import Floats, Integers, inner_kernel, loop_kernel
 
-
 _LEVELS = np.append(np.arange(64) / 64, np.nextafter(1, 0))
 
 

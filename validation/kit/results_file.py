@@ -9,7 +9,7 @@ from itertools import islice
 from pathlib import Path
 
 from rarely.models.errors import InputError
-from rarely.models.files import parse
+from rarely.models.parsing import parse
 from rarely.models.text import read_text
 from rarely.validation.kit.claims import column_of, known_columns
 

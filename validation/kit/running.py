@@ -20,7 +20,7 @@ from tempfile import TemporaryFile
 from typing import IO
 
 from rarely.models.errors import InputError
-from rarely.models.files import parse
+from rarely.models.parsing import parse
 from rarely.models.progress import Progress
 from rarely.models.text import printable
 from rarely.validation.kit.claims import Claim, known_columns, read_claim

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 
 from rarely.models.base import Model
 from rarely.models.errors import InputError, RefusalError, unknown
-from rarely.validation.methods import loss, markov, multicast
+from rarely.validation.methods import cells, loss, markov, multicast
 from rarely.validation.methods.method import Method
 
-METHODS: Sequence[Method] = (*loss.METHODS, *multicast.METHODS, *markov.METHODS)
+METHODS: Sequence[Method] = (*loss.METHODS, *multicast.METHODS, *markov.METHODS, *cells.METHODS)
 
 
 def candidates(verb: str, name: str, model: Model) -> list[Method]:
@@ -21,12 +21,12 @@ def candidates(verb: str, name: str, model: Model) -> list[Method]:
         for method in METHODS:
             if method.name == name:
                 raise InputError(f"{name} is a method of `{method.verb}`, not of `{verb}`")
-        names = dict.fromkeys(m.name for m in own if model.kind in m.kinds)
+        names = dict.fromkeys(m.name for m in own if m.is_for(model))
         raise InputError(unknown("method", name, ["auto", *names]))
     if applicable := [method for method in chosen if not method.obstacle(model)]:
         return applicable
     if name == "auto" and not any(model.kind in method.kinds for method in chosen):
         raise RefusalError(f"no method of `{verb}` takes a {model.kind}")
-    closest = next((method for method in chosen if model.kind in method.kinds), chosen[0])
+    closest = max(chosen, key=lambda method: (method.is_for(model), model.kind in method.kinds))
     lead = f"no method of `{verb}` takes this model: " if name == "auto" else ""
     raise RefusalError(f"{lead}{closest.name} {closest.obstacle(model)}")

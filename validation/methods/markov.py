@@ -8,7 +8,7 @@ from rarely.analytic.request import CHAIN_DIGITS
 from rarely.models.errors import InputError
 from rarely.models.fields import non_negative, whole_number
 from rarely.models.markovian import FORMS
-from rarely.validation.methods.method import Assumption, Method, Option, one_of
+from rarely.validation.methods.method import Assumption, Method, Option, Span, one_of
 
 _MOST_BIAS = 10**50
 _MOST_SPLITS = 10**9
@@ -34,6 +34,10 @@ def _share(value: object) -> float:
     return share
 
 
+def _any_share(model: object) -> Span:
+    return Span(0, 1)
+
+
 def _whole_numbers(value: object) -> list[int]:
     parts = value if isinstance(value, list | tuple | range) else str(value).strip("[]").split(",")
     return [whole_number(part, 1, _MOST_SPLITS) for part in parts]
@@ -45,13 +49,17 @@ _KINDS = (*_QUEUES, *_FAILING)
 _RARE = tuple(measure for measure in FORMS if measure != "mean-number")
 _OVERFLOW = ("overflow", "time-to-overflow")
 
+_CHAIN = Assumption(
+    "exponential times", lambda model: model.kind != "queue" or model.is_exponential, is_basic=True
+)
+MAX_STEPS = Option(
+    "max-steps",
+    "a sample that has not ended by then stops the run (default 1e8)",
+    whole_number,
+    10**8,
+)
 _SHARED = (
-    Option(
-        "max-steps",
-        "a sample that has not ended by then stops the run (default 1e8)",
-        whole_number,
-        10**8,
-    ),
+    MAX_STEPS,
     Option(
         "exact-variance",
         "check the error bar against the exact variance, on small chains (default true)",
@@ -64,6 +72,7 @@ _BIAS = Option(
     "arrivals times this, services divided by it; or drift, to reverse the drift (the default)",
     _bias,
     "drift",
+    lambda _: Span(1.001, 1e6, origin=1),
 )
 _SPLITTING = (
     Option("thresholds", "levels, such as 3,6,9 (default: found by a pilot)", _whole_numbers, ()),
@@ -75,7 +84,9 @@ _SPLITTING = (
     ),
     replace(_BIAS, summary="as in the method bias (default 1: none)", default=1.0),
 )
-_FAILURE_SHARE = Option("p", "the probability of a failure in each step (default 0.5)", _share, 0.5)
+_FAILURE_SHARE = Option(
+    "p", "the probability of a failure in each step (default 0.5)", _share, 0.5, _any_share
+)
 _SMALL_LEVEL = Option(
     "small-level",
     "the level whose zero-variance rule is stretched (default 10)",
@@ -106,7 +117,7 @@ def _simulator(
         source=source,
         kinds=kinds,
         quantities=quantities,
-        assumptions=assumptions,
+        assumptions=(_CHAIN, *assumptions) if "queue" in kinds else assumptions,
         options=(*options, *_SHARED),
         automatic=automatic,
         code=f"rarely.reference.markov.preparing:{name.replace('-', '_')}",
@@ -128,6 +139,7 @@ METHODS: Sequence[Method] = (
         source="Grassmann, Taksar and Heyman's form of Gaussian elimination",
         kinds=_KINDS,
         quantities=tuple(measure for measure in FORMS if measure != "transient"),
+        assumptions=(_CHAIN,),
         automatic=True,
         digits=CHAIN_DIGITS,
         code="rarely.analytic.chains.values:solve",
@@ -139,6 +151,7 @@ METHODS: Sequence[Method] = (
         source="Jensen's method",
         kinds=_KINDS,
         quantities=("transient",),
+        assumptions=(_CHAIN,),
         automatic=True,
         digits=CHAIN_DIGITS,
         code="rarely.analytic.chains.uniformisation:solve",
@@ -230,7 +243,7 @@ METHODS: Sequence[Method] = (
         "Favours the failures that lead to a nearest cut set",
         "Heegaard (1998), section 3.3.2.4",
         _FAILURE_SHARE,
-        Option("focus", "the share of p for those failures (default 0.8)", _share, 0.8),
+        Option("focus", "the share of p for those failures (default 0.8)", _share, 0.8, _any_share),
     ),
     _for_tandems(
         "swap",

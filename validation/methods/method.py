@@ -20,6 +20,17 @@ EXACT_VARIANCE = "exact_variance"
 class Assumption:
     words: str
     holds: Callable[[Any], bool]
+    is_basic: bool = False
+    """A model that fails it is of another sort altogether, and the method goes unmentioned."""
+
+
+@dataclass(frozen=True)
+class Span:
+    """A range for `tune`. A wide one is searched by the logarithm of the distance from `origin`."""
+
+    start: float
+    end: float
+    origin: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -28,6 +39,8 @@ class Option:
     summary: str
     read: Callable[[object], object]
     default: object = None
+    span: Callable[[Any], Span | None] = lambda _: None
+    """For a model, where `tune` looks unless told. None if it leaves the option alone."""
 
     def value(self, given: Mapping[str, object]) -> object:
         if self.name not in given:
@@ -99,6 +112,10 @@ class Method:
 
     def load(self) -> Any:
         return resolve_name(self.code)
+
+    def is_for(self, model: Model) -> bool:
+        basics = (assumption for assumption in self.assumptions if assumption.is_basic)
+        return model.kind in self.kinds and all(basic.holds(model) for basic in basics)
 
     def obstacle(self, model: Model, quantity: Quantity | None = None) -> str | None:
         """Why the method does not apply to the model or the quantity, if it does not."""

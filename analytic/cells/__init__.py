@@ -1,0 +1,1 @@
+"""Exact solvers for queues with general times, cell switches and video multiplexers."""

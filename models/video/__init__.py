@@ -1,0 +1,1 @@
+"""Video multiplexers, and the traces of frame sizes that feed them."""

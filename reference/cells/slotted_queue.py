@@ -1,0 +1,52 @@
+"""Geo/Geo/1/K and IBP/Geo/1/K, stepped slot by slot (sections 7.1 and 7.2)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rarely.models.compiled import Floats
+from rarely.models.quantity import Quantity
+from rarely.models.slotted_queue import SlottedQueue
+from rarely.reference.cells.coins import STAYS_BUSY, WAKES, Coins, toss
+from rarely.reference.cells.system import ARRIVING, HELD, LEVEL, Multipliers, State, Subject, step
+
+
+class Slots(NamedTuple):
+    capacity: int
+    same_slot_service: bool
+    coins: Floats
+
+
+@step.register(Slots)
+def _step(
+    queue: Slots, rng: np.random.Generator, state: State, phase: int
+) -> tuple[float, float, float]:
+    found, arrives, log_ratio = state[HELD], state[ARRIVING], 0.0
+    held = min(found + arrives, queue.capacity)
+    if found or queue.same_slot_service:
+        stays, log_ratio = toss(queue.coins, rng, phase, STAYS_BUSY)
+        held -= 1 - stays
+    if held:
+        state[ARRIVING], of_source = toss(queue.coins, rng, phase, WAKES + arrives)
+        log_ratio += of_source
+    else:
+        state[ARRIVING] = 1  # Empty slots lose nothing, and are skipped.
+    state[HELD] = state[LEVEL] = held
+    return (1.0 if found + arrives > queue.capacity else 0.0), 1.0 * arrives, log_ratio
+
+
+def slotted_subject(queue: SlottedQueue, quantity: Quantity) -> Subject:
+    coins = Coins(queue.arrival, 1 - queue.service_probability)
+
+    def biased(theta: float, multipliers: Multipliers) -> Slots:
+        return Slots(queue.capacity, queue.same_slot_service, coins.table(theta, multipliers))
+
+    return Subject(
+        start=np.array([0, 0, 1]),
+        top=queue.capacity,
+        decay=coins.decay,
+        relaxation=coins.relaxation(queue.capacity),
+        regenerates=True,
+        biased=biased,
+        plain=biased(0, {}),
+    )

@@ -1,0 +1,210 @@
+"""The Clos switch, stepped slot by slot (sections 7.3 and 7.4).
+
+All inputs are alike, so the loss is that of one, the *watched* input. It comes last, and only its
+source and its lotteries are biased.
+"""
+
+from fractions import Fraction
+from math import exp, log
+from typing import NamedTuple
+
+import numpy as np
+
+from rarely.models.cell_switch import CellSwitch
+from rarely.models.compiled import Floats, inner_kernel
+from rarely.models.quantity import Quantity
+from rarely.reference.cells.coins import IS_WATCHED, WAKES, Coins, toss
+from rarely.reference.cells.system import (
+    ARRIVING,
+    ESTIMATION,
+    HELD,
+    LEVEL,
+    OWN,
+    PLAIN,
+    Multipliers,
+    State,
+    Subject,
+    step,
+)
+from rarely.reference.cells.windows import share_in_one_run
+
+LOW, HIGH, LOW_OUTPUT, HIGH_OUTPUT, NEXT, _MIDDLE, _LINKS, _OUTPUTS = *range(7), 8
+"""Rows of the state, each with a place for every port: the cells of each priority, the output of
+the first of them, and what arrives next (0 for nothing, else 1 + its priority). The rest is scratch:
+the order of the middle elements, and the lotteries for the links of the two later stages."""
+_ROWS = 10
+
+_PILOT_SLOTS = 400_000
+"""Over all ports."""
+
+
+class Fabric(NamedTuple):
+    ports: int
+    width: int
+    capacity: int
+    high_share: float
+    counts: Floats
+    """1 for each priority whose losses count."""
+    watches_all: bool
+    coins: Floats
+    tickets: Floats
+    """By phase: the watched cell's weight in a lottery, where each rival has 1."""
+
+
+@inner_kernel
+def _at(fabric: Fabric, row: int, port: int) -> int:
+    return OWN + row * fabric.ports + port
+
+
+@inner_kernel
+def _below(rng: np.random.Generator, count: int) -> int:
+    return int(rng.random() * count)
+
+
+@inner_kernel
+def _admit(fabric: Fabric, rng: np.random.Generator, state: State, port: int, priority: int) -> int:
+    """The priority of the cell that is lost, or -1."""
+    lows, own = _at(fabric, LOW, port), _at(fabric, priority, port)
+    lost = -1
+    if state[lows] + state[_at(fabric, HIGH, port)] == fabric.capacity:
+        if priority == LOW or state[lows] == 0:
+            return priority
+        state[lows] -= 1
+        lost = LOW
+    if state[own] == 0:
+        state[_at(fabric, LOW_OUTPUT + priority, port)] = _below(rng, fabric.ports)
+    state[own] += 1
+    return lost
+
+
+@inner_kernel
+def _enter(
+    fabric: Fabric, rng: np.random.Generator, state: State, lottery: int, port: int, ticket: float
+) -> float:
+    """A lottery is its winner so far, and one row on, its entries. Returns the log ratio."""
+    rivals = state[lottery + fabric.ports]
+    state[lottery + fabric.ports] += 1
+    wins = rivals == 0 or rng.random() * (rivals + ticket) < ticket
+    if wins:
+        state[lottery] = port
+    if ticket == 1 or rivals == 0:
+        return 0.0
+    return log((rivals + ticket) / (rivals + 1) / (ticket if wins else 1.0))
+
+
+@inner_kernel
+def _first_priority(fabric: Fabric, state: State, port: int) -> int:
+    return HIGH if state[_at(fabric, HIGH, port)] else LOW
+
+
+@inner_kernel
+def _cross(fabric: Fabric, rng: np.random.Generator, state: State, ticket: float) -> float:
+    """One attempt by the first cell of each buffer. Returns the log ratio."""
+    ports, width, log_ratio = fabric.ports, fabric.width, 0.0
+    links, outputs, middles = (
+        _at(fabric, _LINKS, 0),
+        _at(fabric, _OUTPUTS, 0),
+        _at(fabric, _MIDDLE, 0),
+    )
+    watched, watched_link = ports - 1, -1
+    for place in range(ports):
+        state[links + ports + place] = state[outputs + ports + place] = 0
+    for element in range(0, ports, width):
+        taken = 0
+        for port in range(element, element + width):
+            priority = _first_priority(fabric, state, port)
+            if state[_at(fabric, priority, port)] == 0:
+                continue
+            # The next middle element of a shuffle.
+            pick = middles + taken + _below(rng, width - taken)
+            middle = state[pick]
+            state[pick], state[middles + taken] = state[middles + taken], middle
+            taken += 1
+            output = state[_at(fabric, LOW_OUTPUT + priority, port)]
+            link = output - output % width + middle
+            own, watched_link = (ticket, link) if port == watched else (1.0, watched_link)
+            log_ratio += _enter(fabric, rng, state, links + link, port, own)
+    for turn in range(ports):
+        # The watched cell must enter a lottery last, to meet all its rivals.
+        link = turn + watched_link + 1
+        link -= ports if link >= ports else 0
+        if state[links + ports + link]:
+            port = state[links + link]
+            output = state[_at(fabric, LOW_OUTPUT + _first_priority(fabric, state, port), port)]
+            own = ticket if port == watched else 1.0
+            log_ratio += _enter(fabric, rng, state, outputs + output, port, own)
+    for output in range(ports):
+        if state[outputs + ports + output]:
+            port = state[outputs + output]
+            priority = _first_priority(fabric, state, port)
+            state[_at(fabric, priority, port)] -= 1
+            state[_at(fabric, LOW_OUTPUT + priority, port)] = _below(rng, ports)
+    return log_ratio
+
+
+@step.register(Fabric)
+def _step(
+    fabric: Fabric, rng: np.random.Generator, state: State, phase: int
+) -> tuple[float, float, float]:
+    watched, counted, offered, log_ratio = fabric.ports - 1, 0.0, 0.0, 0.0
+    only_high = fabric.counts[LOW] == 0
+    for port in range(fabric.ports):
+        arrival, own = state[_at(fabric, NEXT, port)], phase if port == watched else PLAIN
+        if arrival:
+            lost = _admit(fabric, rng, state, port, arrival - 1)
+            if fabric.watches_all or port == watched:
+                offered += fabric.counts[arrival - 1]
+                counted += fabric.counts[lost] if lost >= 0 else 0.0
+        # The source does not depend on the crossing, so it may change before it.
+        arrival, of_source = toss(fabric.coins, rng, own, WAKES + min(arrival, 1))
+        log_ratio += of_source
+        if arrival and only_high:
+            is_high, of_priority = toss(fabric.coins, rng, own, IS_WATCHED)
+            arrival, log_ratio = arrival + is_high, log_ratio + of_priority
+        elif arrival and fabric.high_share and rng.random() < fabric.high_share:
+            arrival += HIGH
+        state[_at(fabric, NEXT, port)] = arrival
+    log_ratio += _cross(fabric, rng, state, fabric.tickets[phase])
+    highs = state[_at(fabric, HIGH, watched)]
+    state[HELD] = highs + state[_at(fabric, LOW, watched)]
+    state[LEVEL] = highs if only_high else state[HELD]
+    state[ARRIVING] = min(state[_at(fabric, NEXT, watched)], 1)
+    return counted, offered, log_ratio
+
+
+def _blocked_share(fabric: Fabric, start: State) -> Fraction:
+    """Of the attempts of a buffer that never empties: it is full, and loses a cell for each."""
+    state, coins = start.copy(), fabric.coins.copy()
+    state[_at(fabric, LOW, fabric.ports - 1)] = fabric.capacity
+    coins[ESTIMATION, :2] = 0, 0, 1
+    flooded = fabric._replace(coins=coins, counts=np.ones(2), watches_all=False)
+    slots = max(_PILOT_SLOTS // fabric.ports, 2000)
+    share = share_in_one_run(flooded, state, ESTIMATION, slots)
+    return Fraction(min(max(share, 1 / slots), 1 - 1 / slots))
+
+
+def switch_subject(switch: CellSwitch, quantity: Quantity) -> Subject:
+    counts = np.array([quantity.subject != "high", quantity.subject != "low"], dtype=np.float64)
+    share = switch.high_share if quantity.subject == "high" else Fraction(1)
+    shape = (switch.ports, switch.width, switch.capacity, float(switch.high_share), counts)
+    table = Coins(switch.arrival, Fraction(0), share).table(0, {})
+    plain = Fabric(*shape, True, table, np.ones(3))
+    start = np.zeros(OWN + _ROWS * switch.ports, dtype=np.int64)
+    start[_at(plain, _MIDDLE, 0) :][: switch.width] = range(switch.width)
+    blocked = _blocked_share(plain, start)
+    coins = Coins(switch.arrival, blocked, share)
+
+    def biased(theta: float, multipliers: Multipliers) -> Fabric:
+        """With `multipliers`, only the source is biased, as in the paper."""
+        tickets = np.array([1, 1 if multipliers else exp(-min(theta, 5)), 1], dtype=np.float64)
+        return Fabric(*shape, False, coins.table(theta, multipliers), tickets)
+
+    return Subject(
+        start=start,
+        top=switch.capacity,
+        decay=coins.decay,
+        relaxation=Coins(switch.arrival, blocked).relaxation(switch.capacity),
+        regenerates=False,
+        biased=biased,
+        plain=plain,
+    )

@@ -1,0 +1,87 @@
+"""What the loops need from a queue or a switch: one step, under the laws of one phase.
+
+A cycle begins with an arrival at the empty buffer, and ends when that is empty again.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from math import inf
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rarely.models.compiled import by_first_type, inner_kernel
+
+PLAIN, ESTIMATION, RECOVERY = range(3)
+"""The phases: the model's own laws, then the paper's EE and AR."""
+
+HELD, LEVEL, ARRIVING, OWN = range(4)
+"""Places in a state: the cells in the buffer, those that lead to the event, whether the next step
+brings one, and from there on the system's own."""
+
+System = Any
+"""A named tuple for which `step` is registered."""
+State = NDArray[Any]
+Multipliers = Mapping[str, float | None]
+
+FLOOR = 1e-9
+"""No twist makes an outcome this many times less likely than it is, so every path stays possible."""
+
+
+@by_first_type
+def step(
+    system: System, rng: np.random.Generator, state: State, phase: int
+) -> tuple[float, float, float]:
+    """What is counted, such as lost cells, what it is a share of, and the log likelihood ratio.
+
+    The first two were settled before the step's draws, so its ratio is no part of their weight.
+    """
+    raise NotImplementedError
+
+
+@inner_kernel
+def copy_state(source: State, target: State) -> None:
+    for place in range(len(source)):
+        target[place] = source[place]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Subject:
+    """A quantity of a model, ready to be simulated."""
+
+    start: State
+    top: int
+    """The level from which the event can happen."""
+    decay: float | None
+    """The twist under which the level drifts up with a steady weight; None if there is none."""
+    relaxation: float
+    """Roughly, the steps in which the system forgets its start."""
+    regenerates: bool
+    """Whether every cycle begins in the same state."""
+    biased: Callable[[float, Multipliers], System]
+    """From a twist, and multipliers that override parts of it."""
+    plain: System
+    """Unbiased, and counting the losses of all buffers."""
+    scale: float = 1.0
+    """The quantity is this times the share."""
+
+
+def positive_root(function: Callable[[float], float], most: float) -> float | None:
+    """Of a convex function that starts at 0, falling. None if it is still below 0 at `most`."""
+    if function(most) <= 0:
+        return None
+    low, high = 1e-12, most
+    for _ in range(100):
+        middle = (low * high) ** 0.5
+        low, high = (middle, high) if function(middle) <= 0 else (low, middle)
+    return low
+
+
+def relaxation_steps(capacity: int, drift: float, variance: float, jump: float) -> float:
+    """The steps that a walk needs to cross the levels that it ever visits.
+
+    `drift` and `variance` are those of one step, and `jump` is the most that one burst adds.
+    """
+    levels = min(capacity, 20 * variance / -drift + jump) if drift < 0 else capacity
+    return min(levels**2 / variance if variance else inf, levels / abs(drift) if drift else inf)

@@ -1,0 +1,1 @@
+"""Trace-driven simulation of a video multiplexer: Heegaard (1998), appendix A."""
