@@ -30,11 +30,21 @@ if TYPE_CHECKING:
     from rarely.models.multicast_tree import Channel, MulticastTree, TreeLink
     from rarely.models.queues import Node, Queue, QueueNetwork
     from rarely.models.repairable import Component, RepairableSystem
-    from rarely.models.results import Check, Comparison, Estimate, Export, Plan, Solution, Variance
+    from rarely.models.results import (
+        Check,
+        Comparison,
+        Estimate,
+        Export,
+        Plan,
+        Solution,
+        Tuning,
+        Variance,
+    )
     from rarely.models.slotted_queue import SlottedQueue
     from rarely.models.video.multiplexer import VideoMultiplexer, VideoSource
     from rarely.planning import plan
     from rarely.report import Report
+    from rarely.tuning import tune
     from rarely.validation.sources import load_model
     from rarely.validation.vectors import Vector
     from rarely.verbs import cases, compare, methods, simulate, solve, variance
@@ -65,6 +75,7 @@ __all__ = [
     "Solution",
     "TrafficClass",
     "TreeLink",
+    "Tuning",
     "Variance",
     "Vector",
     "VideoMultiplexer",
@@ -88,6 +99,7 @@ __all__ = [
     "solve",
     "testing",
     "theory",
+    "tune",
     "variance",
     "variance_reduction",
     "vectors",
@@ -111,6 +123,7 @@ _HOMES = (
     "judging",
     "analytic.loss.topology",
     "planning",
+    "tuning",
 )
 
 if not TYPE_CHECKING:  # so that type checkers still report a misspelt name

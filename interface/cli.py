@@ -1,12 +1,11 @@
 """The command line. It imports only click until a verb runs, so that `--help` is quick."""
 
 import sys
-from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from typing import Any
 
 import click
 
-Command = TypeVar("Command", bound=Callable[..., Any])
+from rarely import cli_options as shared
 
 _EXIT_STATUS = {None: 0, "pass": 0, "fail": 1, "inconclusive": 3}
 _BAD_INPUT = 2
@@ -38,86 +37,6 @@ def _run(verb: str, as_json: bool, *, shows_progress: bool = True, **arguments: 
     sys.exit(_EXIT_STATUS[report.verdict])
 
 
-def _together(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
-    def decorate(command: Command) -> Command:
-        for decorator in reversed(decorators):
-            command = decorator(command)
-        return command
-
-    return decorate
-
-
-def _settings(_: click.Context, __: click.Parameter, pairs: Sequence[str]) -> dict[str, str]:
-    settings: dict[str, str] = {}
-    for pair in pairs:
-        key, equals, value = (part.strip() for part in pair.partition("="))
-        if not equals:
-            raise click.BadParameter(f"{pair!r} is not KEY=VALUE")
-        if key in settings:
-            raise click.BadParameter(f"{key!r} is set twice")
-        settings[key] = value
-    return settings
-
-
-_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
-_question = _together(
-    click.argument("model"),
-    click.option(
-        "-q",
-        "--quantity",
-        "quantities",
-        metavar="Q",
-        multiple=True,
-        help="Such as blocking:CLASS, overflow, loss or transient:100; `rarely methods` lists "
-        "them. May be repeated; without a name it means all. Default: the model's own.",
-    ),
-)
-_method = click.option(
-    "--method", metavar="M", help="One that `rarely methods` lists. Default: auto."
-)
-_set = click.option(
-    "--set",
-    "options",
-    metavar="KEY=VALUE",
-    multiple=True,
-    callback=_settings,
-    help="An option of the method; may be repeated.",
-)
-_seed = click.option("--seed", metavar="N", help="Repeat a run. Default: a fresh one, reported.")
-_workers = click.option(
-    "--workers", metavar="N", help="Threads; the result is the same. Default: 1."
-)
-_limits = _together(
-    click.option(
-        "--max-memory", metavar="SIZE", help="Refuse an exact solution past this. Default: 2GiB."
-    ),
-    click.option(
-        "--max-operations",
-        metavar="N",
-        help="Refuse an exact solution past this. Default: 1e11, a minute or two.",
-    ),
-)
-
-
-def _effort(usual_error: float, usual_seconds: str) -> Callable[[Command], Command]:
-    return _together(
-        click.option(
-            "--rel-error",
-            metavar="E",
-            help=f"Stop at this standard error over estimate. Default: {usual_error}.",
-        ),
-        click.option("--samples", metavar="N", help="Stop after N samples a quantity instead."),
-        click.option(
-            "--max-seconds",
-            metavar="S",
-            type=float,
-            help=f"Stop early and report what there is. Default: {usual_seconds}.",
-        ),
-        _seed,
-        _workers,
-    )
-
-
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
 @click.version_option(package_name="rarely", message="rarely %(version)s")
 def main() -> None:
@@ -133,10 +52,10 @@ def main() -> None:
 
 
 @main.command()
-@_question
-@_effort(usual_error=0.001, usual_seconds="3 for each method, or 1.5 if many apply")
-@_limits
-@_json
+@shared.question
+@shared.effort(usual_error=0.001, usual_seconds="3 for each method, or 1.5 if many apply")
+@shared.limits
+@shared.as_json
 def compare(**arguments: Any) -> None:
     """Hold every method against the exact value.
 
@@ -151,11 +70,11 @@ def compare(**arguments: Any) -> None:
 
 
 @main.command()
-@_question
+@shared.question
 @click.option("--digits", metavar="N", help="Up to 1000. Default: 13, or 12 for a Markov chain.")
-@_method
-@_limits
-@_json
+@shared.method
+@shared.limits
+@shared.as_json
 def solve(**arguments: Any) -> None:
     """Compute exact values.
 
@@ -169,11 +88,11 @@ def solve(**arguments: Any) -> None:
 
 
 @main.command()
-@_question
-@_method
-@_set
-@_effort(usual_error=0.01, usual_seconds="60, 600 with --rel-error, none with --samples")
-@_json
+@shared.question
+@shared.method
+@shared.settings
+@shared.effort(usual_error=0.01, usual_seconds="60, 600 with --rel-error, none with --samples")
+@shared.as_json
 def simulate(**arguments: Any) -> None:
     """Estimate values, with 95% intervals.
 
@@ -187,9 +106,9 @@ def simulate(**arguments: Any) -> None:
 
 
 @main.command()
-@_question
+@shared.question
 @click.option("--method", metavar="M", required=True, help="A simulator of `rarely methods`.")
-@_set
+@shared.settings
 @click.option("--rel-error", metavar="E", help="Count the samples that this needs. Default: 0.01.")
 @click.option(
     "--scan/--no-scan",
@@ -198,8 +117,8 @@ def simulate(**arguments: Any) -> None:
     "chains of up to 2,000 states.",
 )
 @click.option("--seed", metavar="N", help="For a method that tunes itself, as in simulate.")
-@_limits
-@_json
+@shared.limits
+@shared.as_json
 def variance(**arguments: Any) -> None:
     """Compute a simulator's variance exactly.
 
@@ -212,22 +131,19 @@ def variance(**arguments: Any) -> None:
     _run("variance", **arguments)
 
 
-_force = click.option("--force", is_flag=True, help="Replace a file that exists.")
-
-
 @main.command()
-@_question
+@shared.question
 @click.option("--target", metavar="P", required=True, help="The most that each quantity may be.")
 @click.option("-o", "--output", metavar="FILE", help="Write the planned model to a .json file.")
-@_force
+@shared.force
 @click.option("--rel-error", metavar="E", help="Of an estimate near the target. Default: 0.02.")
 @click.option(
     "--max-seconds", metavar="S", type=float, help="Stop at the best so far. Default: 600."
 )
-@_seed
-@_workers
-@_limits
-@_json
+@shared.seed
+@shared.workers
+@shared.limits
+@shared.as_json
 def plan(**arguments: Any) -> None:
     """Find the smallest capacities for a blocking target.
 
@@ -239,28 +155,48 @@ def plan(**arguments: Any) -> None:
     _run("plan", **arguments)
 
 
-_filters = _together(
-    click.option("--kind", "kinds", metavar="K", multiple=True, help="Only vectors of this kind."),
-    click.option("--tag", "tags", metavar="T", multiple=True, help="Only those with this tag."),
-    click.option(
-        "-q",
-        "--quantity",
-        "quantities",
-        metavar="Q",
-        multiple=True,
-        help="Only those of this measure, such as loss. These three may be repeated.",
-    ),
-    click.option("--at-least", metavar="P", help="Only those with a value of at least P."),
-    click.option("--at-most", metavar="P", help="Only those with a value of at most P."),
+@main.command()
+@click.argument("model")
+@click.option("-q", "--quantity", metavar="Q", help="Default: the model's own, if it has just one.")
+@click.option("--method", metavar="M", required=True, help="A simulator of `rarely methods`.")
+@click.option(
+    "--vary",
+    metavar="KEY[=START:END]",
+    multiple=True,
+    help="A numeric option to tune; may be repeated. Default: those with a usual range.",
 )
+@shared.settings
+@click.option("--tuner", metavar="T", help="line (the default for one option), or annealing.")
+@click.option("--cost", metavar="C", help="variance (the default), or work: that times CPU time.")
+@click.option("--samples", metavar="N", help="Of each short run. Default: 2000.")
+@click.option("--levels", metavar="N", help="The values tried along a line. Default: 32.")
+@click.option("--cooling", metavar="F", help="Multiplies the temperature. Default: 0.7.")
+@click.option("--threshold", metavar="P", help="Rule out a run whose estimate is below this.")
+@click.option("-o", "--output", metavar="FILE", help="Write the trace of all runs to a .csv file.")
+@shared.force
+@click.option(
+    "--max-seconds", metavar="S", type=float, help="Stop at the best so far. Default: 600."
+)
+@shared.seed
+@shared.as_json
+def tune(**arguments: Any) -> None:
+    """Find a simulator's best numeric options.
+
+    Searches by short runs for the least variance, and confirms the result by a longer one. Exits 3
+    if that is not trusted, or the search was cut short.
+
+    \b
+      rarely tune dt-geo-20 --method dynamic --output trace.csv
+    """
+    _run("tune", **arguments)
 
 
 @main.command()
 @click.argument("output", required=False)
 @click.option("--template", is_flag=True, help="Write a results file to fill in, not the suite.")
-@_filters
-@_force
-@_json
+@shared.filters
+@shared.force
+@shared.as_json
 def vectors(**arguments: Any) -> None:
     """Write test cases with exact values, for any language.
 
@@ -288,12 +224,12 @@ def vectors(**arguments: Any) -> None:
     help="A vector, packaged case or model file to ask about; may be repeated. Default: the "
     "vectors.",
 )
-@_filters
+@shared.filters
 @click.option("--replications", metavar="N", help="Requests for each case. Default: 30.")
-@_seed
+@shared.seed
 @click.option("--timeout", metavar="S", type=float, help="For each case. Default: 60 seconds.")
-@_limits
-@_json
+@shared.limits
+@shared.as_json
 def check(**arguments: Any) -> None:
     """Judge another implementation.
 
@@ -316,8 +252,8 @@ def check(**arguments: Any) -> None:
 @click.option("--to", metavar="LANGUAGE", help="prism, the default.")
 @click.option("-q", "--quantity", metavar="Q", help="Default: the first of the model's own.")
 @click.option("-o", "--output", metavar="FILE", help="Write here, and the property as .props.")
-@_force
-@_json
+@shared.force
+@shared.as_json
 def export(**arguments: Any) -> None:
     """Write a model and its property for PRISM or Storm.
 
@@ -329,7 +265,7 @@ def export(**arguments: Any) -> None:
 
 @main.command()
 @click.argument("name", required=False)
-@_json
+@shared.as_json
 def cases(**arguments: Any) -> None:
     """List the packaged cases.
 
@@ -342,7 +278,7 @@ def cases(**arguments: Any) -> None:
 
 
 @main.command()
-@_json
+@shared.as_json
 def methods(**arguments: Any) -> None:
     """List the methods, with their needs and options."""
     _run("methods", shows_progress=False, **arguments)

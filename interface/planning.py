@@ -4,7 +4,6 @@ import os
 from pathlib import Path
 
 from rarely.analytic.request import DEFAULT_MEMORY, DEFAULT_OPERATIONS, Request
-from rarely.models.base import Model
 from rarely.models.decimals import to_decimal, wide_context
 from rarely.models.effort import Effort
 from rarely.models.errors import InputError, RefusalError
@@ -14,16 +13,8 @@ from rarely.models.progress import Progress
 from rarely.models.results import Estimate, Plan
 from rarely.report import Report
 from rarely.validation.planning import Planner, is_failure
-from rarely.validation.sources import ModelSource, Quantities, load_model, quantities_of
-from rarely.writing import check_target, write_files
-
-
-def _check_output(path: Path, force: bool) -> None:
-    check_target(path)
-    if path.suffix.lower() != ".json":
-        raise InputError(f"{path}: the model is written as JSON, so its name must end in .json")
-    if path.exists() and not force:
-        raise InputError(f"{path}: exists; --force replaces it")
+from rarely.validation.sources import ModelSource, Quantities, load_model, name_of, quantities_of
+from rarely.writing import check_output, write_files
 
 
 def plan(
@@ -60,7 +51,7 @@ def plan(
     )
     request = Request.read(None, max_memory, max_operations, progress)
     if output is not None:
-        _check_output(Path(output), force)
+        check_output(Path(output), (".json",), force)
     with wide_context():
         found = Planner(network, asked, to_decimal(limit), effort, request).plan()
     if output is not None:
@@ -70,6 +61,7 @@ def plan(
     notes = [f"{e.quantity} is not confirmed: {e.warnings[0]}" for e in estimates if not e.trusted]
     if not found.is_smallest:
         notes.append("stopped early: these capacities meet the target, but smaller ones may too")
-    name = None if isinstance(model, Model) else os.fspath(model)
     seed = effort.seed if estimates else None
-    return Report("plan", (found,), name, seed, "inconclusive" if notes else "pass", tuple(notes))
+    return Report(
+        "plan", (found,), name_of(model), seed, "inconclusive" if notes else "pass", tuple(notes)
+    )

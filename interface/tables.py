@@ -17,6 +17,7 @@ from rarely.models.results import (
     Plan,
     Solution,
     SubproblemVariance,
+    Tuning,
     Variance,
     to_error,
     with_error,
@@ -134,7 +135,7 @@ def _variances(results: Sequence[Variance]) -> Iterator[RenderableType]:
 
 
 def _estimates(results: Sequence[Estimate]) -> Iterator[RenderableType]:
-    rows = [
+    rows: list[Sequence[Cell]] = [
         (
             r.quantity,
             with_error(r.decimal, r.decimal_std_error),
@@ -152,6 +153,11 @@ def _estimates(results: Sequence[Estimate]) -> Iterator[RenderableType]:
         headings = ("quantity", "mean likelihood ratio", "effective samples", "tail index")
         yield Text()
         yield _table((*headings, "exact relative variance"), list(map(_weights_row, weighted)))
+    if sped := [r for r in results if r.net_speed_up is not None]:
+        factors = [(r.cycle_speed_up, r.cycle_length_ratio, r.net_speed_up) for r in sped]
+        rows = [(r.quantity, *map(_number, each)) for r, each in zip(sped, factors, strict=True)]
+        yield Text()
+        yield _table(("quantity", "speed-up in cycles", "cycles longer by", "net speed-up"), rows)
     warned: dict[str, list[str]] = {}
     for result in results:
         for warning in result.warnings:
@@ -213,6 +219,21 @@ def _plans(results: Sequence[Plan]) -> Iterator[RenderableType]:
         yield _table(("quantity", f"at most {_number(plan.target)}", "by"), rows, whole=1)
 
 
+def _tunings(results: Sequence[Tuning]) -> Iterator[RenderableType]:
+    for r in results:
+        rows = [(name, f"{value:.9g}") for name, value in r.options.items()]
+        rows += [
+            ("relative variance of a sample", _number(r.relative_variance)),
+            (r.quantity, with_error(r.estimate.decimal, r.estimate.decimal_std_error)),
+            (
+                "runs, and those ruled out",
+                f"{len(r.trace):,}, {sum(t.ruled_out for t in r.trace):,}",
+            ),
+        ]
+        yield _table((r.method, f"tuned by {r.tuner}"), rows, whole=1)
+        yield Text(f"\nSimulate with --method {r.method} {r}")
+
+
 def _vectors(results: Sequence[Vector]) -> Iterator[RenderableType]:
     rows = [(r.id, r.quantity, scientific(r.value, 8), " ".join(r.tags)) for r in results]
     yield _table(("id", "quantity", "value", "tags"), rows)
@@ -242,6 +263,7 @@ _LAYOUTS: dict[str, Callable[[Sequence[Any]], Iterator[RenderableType]]] = {
     "compare": _comparisons,
     "check": _checks,
     "plan": _plans,
+    "tune": _tunings,
     "vectors": _vectors,
     "cases": _cases,
     "methods": _methods,

@@ -1,6 +1,5 @@
 """The functions behind the command line's verbs."""
 
-import os
 from collections.abc import Mapping
 from math import inf
 
@@ -9,7 +8,6 @@ from rarely.analytic.request import (
     DEFAULT_OPERATIONS,
     Request,
 )
-from rarely.models.base import Model
 from rarely.models.effort import Effort
 from rarely.models.errors import InputError, RefusalError, unknown
 from rarely.models.progress import Progress, silent
@@ -19,11 +17,7 @@ from rarely.validation.cases import Case, packaged_cases
 from rarely.validation.methods import METHODS
 from rarely.validation.methods.method import MethodInfo
 from rarely.validation.solving import alternatives, solve_model
-from rarely.validation.sources import ModelSource, Quantities, load_model, quantities_of
-
-
-def _name(source: ModelSource) -> str | None:
-    return None if isinstance(source, Model) else os.fspath(source)
+from rarely.validation.sources import ModelSource, Quantities, load_model, name_of, quantities_of
 
 
 def solve(
@@ -49,9 +43,9 @@ def solve(
     try:
         solutions = solve_model(loaded, asked, method, request)
     except RefusalError as refusal:
-        advice = alternatives(loaded, asked, _name(model) or "MODEL")
+        advice = alternatives(loaded, asked, name_of(model) or "MODEL")
         raise RefusalError(f"{refusal}. {advice}".strip()) from None
-    return Report("solve", tuple(solutions), _name(model))
+    return Report("solve", tuple(solutions), name_of(model))
 
 
 def simulate(
@@ -84,7 +78,7 @@ def simulate(
     from rarely.validation.simulating import simulate_model  # loads numba
 
     estimates = simulate_model(loaded, asked, method, options or {}, effort, progress or silent)
-    return Report("simulate", tuple(estimates), _name(model), effort.seed)
+    return Report("simulate", tuple(estimates), name_of(model), effort.seed)
 
 
 def compare(
@@ -121,7 +115,7 @@ def compare(
     findings = gather(loaded, asked, request, effort)
     rows = tuple(comparison_rows(asked, findings, case.published if case else ()))
     verdict = overall_verdict(asked, rows)
-    return Report("compare", rows, _name(model), effort.seed, verdict, tuple(findings.notes))
+    return Report("compare", rows, name_of(model), effort.seed, verdict, tuple(findings.notes))
 
 
 def variance(
@@ -150,7 +144,7 @@ def variance(
     from rarely.validation.variances import rule_variances  # loads numba
 
     results, notes = rule_variances(loaded, asked, method, options or {}, effort, scan, request)
-    return Report("variance", tuple(results), _name(model), effort.seed, notes=tuple(notes))
+    return Report("variance", tuple(results), name_of(model), effort.seed, notes=tuple(notes))
 
 
 def cases(name: str | None = None) -> Report[Case]:

@@ -23,6 +23,15 @@ def check_target(path: Path) -> None:
         raise InputError(f"{path}: cannot be written: {why}")
 
 
+def check_output(path: Path, suffixes: Sequence[str], force: bool) -> None:
+    """Likewise, for a file whose name tells its format."""
+    check_target(path)
+    if path.suffix.lower() not in suffixes:
+        raise InputError(f"{path}: its name must end in {' or '.join(suffixes)}")
+    if path.exists() and not force:
+        raise InputError(f"{path}: exists; --force replaces it")
+
+
 def write_files(texts: Mapping[Path, str], *, replace: bool) -> None:
     try:
         for path, text in texts.items():

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import singledispatch
-from typing import Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numba
 import numpy as np
@@ -15,6 +15,10 @@ from numpy.typing import NDArray
 
 from rarely.models.progress import COMPILING, Progress
 
+if TYPE_CHECKING:
+    from functools import _SingleDispatchCallable
+
+Result = TypeVar("Result")
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -50,7 +54,7 @@ def inner_kernel(function: Function) -> Function:
     return cast(Function, register_jitable(forceinline=True, **_FROM_KERNELS)(function))
 
 
-def by_first_type(function: Function) -> Any:
+def by_first_type(function: Callable[..., Result]) -> "_SingleDispatchCallable[Result]":
     """`functools.singledispatch` on a named tuple's class, which kernels can call too.
 
     So one loop serves several systems, and is compiled for each.

@@ -9,6 +9,7 @@ import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from decimal import Decimal
+from itertools import product
 from typing import Any
 
 import rarely
@@ -206,6 +207,33 @@ def multicast() -> Iterator[Question]:
         yield from ((model, f"blocking:{asked}") for asked in ("a/c1", "b/c4", "c"))
 
 
+def switch() -> Iterator[Question]:
+    bursty = {"law": "ibp", "stay_active": 0.9, "stay_idle": 0.96}
+    for ports, capacity, load in [
+        (2, 3, 0.5),
+        (2, 10, 0.3),
+        (4, 1, 0.5),
+        (4, 2, 0.1),
+        (2, 4, 1e-32),
+    ]:
+        arrival = {"law": "bernoulli", "probability": load}
+        yield rarely.CellSwitch(ports=ports, capacity=capacity, arrival=arrival), "loss"
+    yield rarely.CellSwitch(ports=2, capacity=8, arrival=bursty), "loss"
+    model = rarely.CellSwitch(ports=2, capacity=2, arrival=bursty, high_share=0.3)
+    yield from ((model, f"loss:{priority}") for priority in ("low", "high"))
+
+
+def video() -> Iterator[Question]:
+    first, second = [30, 4, 5, 12, 3, 6], [9, 0, 21, 2]
+    mixed = [{"frames": first, "count": 2}, {"frames": second}]
+    for phases, capacity in product(("synchronised", "even"), (1, 8)):
+        fields = {"capacity": capacity, "cells_per_frame": 45.5, "sources": mixed}
+        yield rarely.VideoMultiplexer(phases=phases, **fields), "loss"
+    for frames, count, served in [(first, 8, 200), ([3, 1], 840, 2517)]:
+        sources = [{"frames": frames, "count": count}]
+        yield rarely.VideoMultiplexer(capacity=3, cells_per_frame=served, sources=sources), "loss"
+
+
 FAMILIES = (
     erlang,
     engset,
@@ -218,6 +246,8 @@ FAMILIES = (
     repair,
     chain,
     multicast,
+    switch,
+    video,
 )
 
 

@@ -34,6 +34,10 @@ def load_model(source: ModelSource) -> Model:
     return read_model(path)
 
 
+def name_of(source: ModelSource) -> str | None:
+    return None if isinstance(source, Model) else os.fspath(source)
+
+
 def quantities_of(model: Model, asked: Quantities) -> list[Quantity]:
     texts = [asked] if isinstance(asked, str) else list(asked or ())
     named = [quantity for text in texts for quantity in model.quantities(str(text))]

@@ -41,7 +41,7 @@ def _alignments(
 
 
 def _lost(model: VideoMultiplexer, traces: Sequence[Any], starts: Any, parts: int) -> Any:
-    """In each run. A frame period has `parts` intervals; source k moves on at the start of the kth."""
+    """In each run. Source k moves on as the kth of a frame period's `parts` begins."""
     served, unit = model.cells_per_frame.as_integer_ratio()
     room = (model.capacity - 1) * unit * parts
     sizes = [trace[start] for trace, start in zip(traces, starts, strict=True)]
@@ -74,7 +74,7 @@ def solve(
     work = listed * (_COST_OF_A_START + model.duration * step) + model.duration * _COST_OF_A_CALL
     request.require(min(listed, _BATCH) * count * 100, work * count * orders)
 
-    traces = [np.array(source.sizes, dtype=whole) for source in model.sources]
+    traces: list[Any] = [np.array(source.sizes, dtype=whole) for source in model.sources]
     alignments, lost, done = _alignments(model.sources, is_even), 0, 0
     while batch := list(islice(alignments, _BATCH)):
         request.progress("enumeration", done / listed)

@@ -80,7 +80,7 @@ def _stationary(count: Count, size: int, request: Request) -> list[Decimal]:
 
 
 def _descents(count: Count, top: int, request: Request) -> list[tuple[Decimal, Decimal]]:
-    """For n from top - 1 down to 1: the odds of reaching n - 1 first, and of n + A reaching `top`."""
+    """For n from top - 1 down to 1: the chances that n - 1, and that `top`, is reached first."""
     odds = []
     down: list[Decimal] = []
     hit: list[Decimal] = []

@@ -7,6 +7,7 @@ first competes.
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from copy import copy
 from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
@@ -129,7 +130,7 @@ def _moves(switch: CellSwitch, state: State) -> Iterator[tuple[State, Fraction]]
     change = _arrivals if state.step == ARRIVING else _addresses
     for joint in product(*(change(switch, port) for port in state.ports)):
         after, chances = zip(*joint, strict=True)
-        yield State(step, _renumbered(after, width)), prod(chances)
+        yield State(step, _renumbered(after, width)), prod(chances, start=_ONE)
 
 
 def _most_moves(switch: CellSwitch) -> int:
@@ -153,7 +154,8 @@ def _rewards(
         high = Fraction(0) if port.low else switch.high_share
         return {"": _ONE, "high": high, "low": 1 - high}[quantity.subject]
 
-    lost, offered = (defaultdict(partial(np.zeros, len(states), np.int64)) for _ in range(2))
+    lost: dict[Fraction, np.ndarray] = defaultdict(partial(np.zeros, len(states), np.int64))
+    offered = copy(lost)
     for place, state in enumerate(states):
         for port in state.ports if state.step == ARRIVING else ():
             active = switch.arrival.active_next(port.was_active)

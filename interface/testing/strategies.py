@@ -15,6 +15,7 @@ except ImportError as error:
     raise ImportError("rarely.testing.strategies needs Hypothesis: install rarely[test]") from error
 
 from rarely.models.base import Model
+from rarely.models.cell_switch import CellSwitch
 from rarely.models.errors import InputError, unknown
 from rarely.models.fields import Number, exact_number
 from rarely.models.loss_network import LossNetwork
@@ -24,8 +25,10 @@ from rarely.models.multicast_tree import MulticastTree
 from rarely.models.queues import Queue, QueueNetwork
 from rarely.models.repairable import RepairableSystem
 from rarely.models.slotted_queue import SlottedQueue
+from rarely.models.video.multiplexer import VideoMultiplexer, VideoSource
 
 __all__ = [
+    "cell_switches",
     "loss_networks",
     "markov_chains",
     "models",
@@ -35,6 +38,7 @@ __all__ = [
     "repairable_systems",
     "slotted_queues",
     "tandems",
+    "video_multiplexers",
 ]
 
 Rates = st.SearchStrategy[Number]
@@ -130,10 +134,33 @@ def multicast_trees(
 
 
 @st.composite
+def _times(draw: st.DrawFn, laws: Sequence[str], rates: Rates) -> dict[str, Any]:
+    law, times = draw(st.sampled_from(laws)), _up_to(5).map(lambda halves: Fraction(halves, 2))
+    if law != "discrete":
+        parameter = {"rate": draw(rates)} if law == "exponential" else {"time": draw(times)}
+        return {"law": law} | parameter
+    first, pair = exact_number(draw(_CHANCES)), draw(st.sets(times, min_size=2, max_size=2))
+    return {"law": law, "times": sorted(pair), "probabilities": [first, 1 - first]}
+
+
+@st.composite
 def queues(
-    draw: st.DrawFn, *, max_capacity: int = 8, max_servers: int = 3, rates: Rates = _RATES
+    draw: st.DrawFn,
+    *,
+    max_capacity: int = 8,
+    max_servers: int = 3,
+    rates: Rates = _RATES,
+    laws: Sequence[str] = ("exponential",),
 ) -> Queue:
-    """M/M/c/K queues."""
+    """M/M/c/K queues; or with other `laws`, of times that often tie, under both tie rules."""
+    if tuple(laws) != ("exponential",):
+        return Queue(
+            capacity=draw(_up_to(max_capacity)),
+            servers=draw(_up_to(max_servers)),
+            arrival=draw(_times(laws, rates)),
+            service=draw(_times(laws, rates)),
+            ties=draw(st.sampled_from(["departure-first", "arrival-first"])),
+        )
     return Queue(
         capacity=draw(_up_to(max_capacity)),
         servers=draw(_up_to(max_servers)),
@@ -143,11 +170,49 @@ def queues(
 
 
 @st.composite
-def slotted_queues(draw: st.DrawFn, *, max_capacity: int = 8) -> SlottedQueue:
-    """Both sources, under both slot rules."""
+def _sources(draw: st.DrawFn) -> dict[str, Any]:
     arrival = {"law": "bernoulli", "probability": draw(_CHANCES)}
     if draw(st.booleans()):
         arrival = {"law": "ibp", "stay_active": draw(_CHANCES), "stay_idle": draw(_CHANCES)}
+    return arrival
+
+
+@st.composite
+def cell_switches(draw: st.DrawFn, *, max_ports: int = 2, max_capacity: int = 3) -> CellSwitch:
+    """With and without priorities. The defaults are solved quickly."""
+    ports = 1 + draw(_up_to(max_ports - 1))
+    return CellSwitch(
+        ports=ports,
+        element_size=draw(st.sampled_from([n for n in range(1, ports + 1) if not ports % n])),
+        capacity=draw(_up_to(max_capacity)),
+        arrival=draw(_sources()),
+        high_share=draw(st.just(0) | _CHANCES),
+    )
+
+
+@st.composite
+def video_multiplexers(
+    draw: st.DrawFn, *, max_sources: int = 3, max_frames: int = 5, max_capacity: int = 6
+) -> VideoMultiplexer:
+    """Traces of unequal lengths with empty frames, synchronised or evenly spaced."""
+    traces = st.lists(st.sampled_from([0, 1, 2, 5, 9]), min_size=1, max_size=max_frames).filter(any)
+    sources, left = [], draw(_up_to(max_sources))
+    while left:
+        sources.append(VideoSource(frames=draw(traces), count=(count := draw(_up_to(left)))))
+        left -= count
+    peak = sum(source.count * max(source.sizes) for source in sources)
+    return VideoMultiplexer(
+        capacity=draw(_up_to(max_capacity)),
+        cells_per_frame=peak * Fraction(draw(st.sampled_from([4, 6, 2, 7])), 8),
+        phases=draw(st.sampled_from(["synchronised", "even"])),
+        sources=sources,
+    )
+
+
+@st.composite
+def slotted_queues(draw: st.DrawFn, *, max_capacity: int = 8) -> SlottedQueue:
+    """Both sources, under both slot rules."""
+    arrival = draw(_sources())
     return SlottedQueue(
         capacity=draw(_up_to(max_capacity)),
         arrival=arrival,
@@ -245,6 +310,8 @@ _BY_KIND: dict[str, Callable[[], st.SearchStrategy[Model]]] = {
     "queue-network": queue_networks,
     "markov-chain": markov_chains,
     "repairable-system": repairable_systems,
+    "cell-switch": cell_switches,
+    "video-multiplexer": video_multiplexers,
 }
 
 

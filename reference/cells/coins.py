@@ -53,11 +53,25 @@ class Coins:
     def drift(self) -> float:
         return float(self.source.load * self.chances[IS_WATCHED] - 1 + self.chances[STAYS_BUSY])
 
-    @property
-    def decay(self) -> float | None:
-        if self.drift >= 0:
+    def decay(self, cost: float = 0.0) -> float | None:
+        """The twist that keeps the weight steady, if each slot also costs a factor exp(-cost)."""
+        if self.drift >= 0 and not cost:
             return None
-        return positive_root(lambda theta: self._twisted(theta)[1], _STRONGEST) or _STRONGEST
+        return positive_root(lambda theta: self._twisted(theta)[1] - cost, _STRONGEST) or _STRONGEST
+
+    def twist_for(self, rise: float) -> tuple[float, float]:
+        """The twist that takes the load this share of the way to 1, and its cost in a slot.
+
+        For coins whose service never fails.
+        """
+        wanted = rise + (1 - rise) * float(self.source.load)
+
+        def load(theta: float) -> float:
+            wakes, stays = self._twisted(theta)[0][:STAYS_BUSY]
+            return wakes / (1 + wakes - stays) if wakes else stays // 1
+
+        theta = (rise and positive_root(lambda t: load(t) - wanted, _STRONGEST)) or 0.0
+        return theta, max(theta * (load(theta) - 1) - self._twisted(theta)[1], 0) if theta else 0.0
 
     def relaxation(self, capacity: int) -> float:
         wakes, stays, busy, _ = self.chances

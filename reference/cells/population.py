@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rarely.models.compiled import Floats, loop_kernel, part_kernel
+from rarely.models.compiled import Floats, inner_kernel, loop_kernel, part_kernel
 from rarely.reference.cells.cycles import OFFERED, SCORE, STEPS, Plan, run_plainly
 from rarely.reference.cells.system import (
     ESTIMATION,
@@ -21,6 +21,7 @@ from rarely.reference.cells.system import (
     State,
     System,
     copy_state,
+    log_promise,
     step,
 )
 
@@ -36,6 +37,11 @@ class Ladder(NamedTuple):
     """By level, of the logarithm of the probability of getting there."""
 
 
+@inner_kernel
+def _log_outlook(system: System, state: State, ladder: Ladder) -> float:
+    return float(ladder.decay * state[LEVEL] + log_promise(system, state))
+
+
 @part_kernel
 def _climb(
     system: System,
@@ -47,10 +53,12 @@ def _climb(
     most_steps: int,
 ) -> tuple[float, int]:
     """The weight at `level`, 0 if the cycle ends first, and the steps. Past the top, the score."""
-    log_weight, score, steps, first_level = 0.0, 0.0, 0, state[LEVEL]
+    log_weight, score, steps = 0.0, 0.0, 0
+    first_outlook = _log_outlook(system, state, ladder)
     while state[LEVEL] < level and steps <= most_steps:
-        # At level 0 nothing is served that would offset the twist of the source.
-        phase = ESTIMATION if level <= ladder.top and state[LEVEL] else PLAIN
+        # While only other cells are held, no service offsets the twist of the source.
+        is_twisted = level <= ladder.top and (state[LEVEL] > 0 or state[HELD] == 0)
+        phase = ESTIMATION if is_twisted else PLAIN
         counted, _, log_ratio = step(system, rng, state, phase)
         steps += 1
         if counted:
@@ -58,7 +66,7 @@ def _climb(
         log_weight += log_ratio
         if state[HELD] == 0 or (counted and plan.ends_at_event):
             return score, steps
-        if log_weight + ladder.decay * (state[LEVEL] - first_level) < _LOG_UNPROMISING:
+        if log_weight + _log_outlook(system, state, ladder) - first_outlook < _LOG_UNPROMISING:
             if rng.random() >= _SURVIVAL:
                 return score, steps
             log_weight -= log(_SURVIVAL)
@@ -99,11 +107,16 @@ def population_sample(
         record[OFFERED] += (cells / plan.plain_cycles if plan.plain_cycles else 1.0) / size
         steps += taken
     while level <= ladder.top and log_score > -inf:
+        is_first, total = level == 0, 0.0
         level = min(level + ladder.stride, ladder.top) if level < ladder.top else ladder.top + 2
-        total = 0.0
         for member in range(size):
             left = most_steps - steps
-            weights[member], taken = _climb(system, rng, states[member], plan, ladder, level, left)
+            state = states[member]
+            # Members are copied by their promise too, which the next level takes back.
+            log_favour = 0.0 if is_first else -log_promise(system, state)
+            weight, taken = _climb(system, rng, state, plan, ladder, level, left)
+            log_favour += log_promise(system, state) if level <= ladder.top else 0.0
+            weights[member] = weight * exp(log_favour)
             total, steps = total + weights[member], steps + taken
         if total == 0 or steps > most_steps:
             log_score = -inf

@@ -14,7 +14,7 @@ from rarely.reference.cells.population import Ladder
 from rarely.reference.cells.samplers import BiasedCycles, Populations
 from rarely.reference.cells.slotted_queue import slotted_subject
 from rarely.reference.cells.switch import switch_subject
-from rarely.reference.cells.system import Multipliers, Subject
+from rarely.reference.cells.system import Climbing, Multipliers, Subject
 from rarely.reference.cells.timed_queue import timed_subject
 from rarely.reference.cells.windows import RELAXATIONS, Windows
 from rarely.reference.sampler import Sampler, SetUp
@@ -74,9 +74,14 @@ def direct(
     model: CellModel, quantity: Quantity, subject: Subject, *, length: int | None, max_steps: int
 ) -> Sampler[Any]:
     if quantity.measure == "overflow":
-        plan = _plan(model, quantity, subject)
-        common = {"quantities": [quantity], "subject": subject, "most_steps": max_steps}
-        return BiasedCycles(**common, system=subject.plain, plan=plan, is_biased=False)  # type: ignore[arg-type]
+        return BiasedCycles(
+            quantities=[quantity],
+            subject=subject,
+            system=subject.plain,
+            plan=_plan(model, quantity, subject),
+            most_steps=max_steps,
+            is_biased=False,
+        )
     steps = length or RELAXATIONS * subject.relaxation
     if steps > min(max_steps, _LONGEST_REPLICATION):
         raise RefusalError(f"needs replications of {steps:.2g} steps, which is past max-steps")
@@ -152,15 +157,16 @@ def resampling(
 ) -> Populations:
     if 2 * population * subject.start.nbytes > _MOST_POPULATION_BYTES:
         raise RefusalError("needs over 1 GiB for this population")
-    # A queue's twist holds only while all its servers are busy.
-    decay = 0.0 if isinstance(model, Queue) else subject.decay or 0.0
+    # A queue's twist holds only while all its servers are busy, so it gets none.
+    system, decay, crowded = subject.climbing() if subject.climbing else Climbing(subject.plain)
     stride = min(ceil(1 / decay), subject.top) if decay else 1
     return Populations(
         quantities=[quantity],
         subject=subject,
-        system=subject.biased(decay, {}),
+        system=system,
         plan=_plan(model, quantity, subject),
         most_steps=max_steps,
         size=population,
+        crowded_starts=crowded,
         ladder=Ladder(subject.top, stride, decay),
     )

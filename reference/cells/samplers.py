@@ -20,8 +20,8 @@ from rarely.reference.cells.cycles import (
     cycle_samples,
 )
 from rarely.reference.cells.population import Ladder, population_sample
-from rarely.reference.cells.system import Subject, System
-from rarely.reference.sampler import Reading
+from rarely.reference.cells.system import State, Subject, System
+from rarely.reference.sampler import MIN_HITS, Reading
 from rarely.reference.stepping import Stepping, Tally
 from rarely.reference.weights import COMMON, RARE, Moments, describe_weights, weighted_reading
 
@@ -104,10 +104,12 @@ class BiasedCycles(Stepping):
 class Populations(BiasedCycles):
     size: int
     ladder: Ladder
+    crowded_starts: float
 
     def _records(self, rng: np.random.Generator, samples: int, most_steps: int) -> Floats:
         records, start = np.zeros((samples, 5)), self.subject.start
-        room = (*np.zeros((2, self.size, len(start)), start.dtype), np.zeros(self.size))
+        states, spare = np.zeros((2, self.size, len(start)), start.dtype)
+        room: tuple[State, State, Floats] = (states, spare, np.zeros(self.size))
         for sample, record in enumerate(records):
             how = (self.plan, self.ladder, most_steps, record)
             population_sample(self.system, rng, start.copy(), *room, *how)
@@ -119,4 +121,9 @@ class Populations(BiasedCycles):
         if not tally.moments.hits:
             return super().estimate(tally)
         reading = weighted_reading(tally.moments, checks_ratios=False)
+        # A cycle's start is not biased, so nothing in the samples shows that such starts are
+        # missing.
+        if self.crowded_starts * self.size * tally.moments.count < MIN_HITS:
+            why = "too few cycles began with several other inputs busy, as the load is so light"
+            reading = replace(reading, shortfalls=(*reading.shortfalls, why))
         return replace(reading, diagnostics=describe_weights(tally.moments, has_ratios=False))

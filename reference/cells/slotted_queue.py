@@ -44,7 +44,7 @@ def slotted_subject(queue: SlottedQueue, quantity: Quantity) -> Subject:
     return Subject(
         start=np.array([0, 0, 1]),
         top=queue.capacity,
-        decay=coins.decay,
+        decay=coins.decay(),
         relaxation=coins.relaxation(queue.capacity),
         regenerates=True,
         biased=biased,

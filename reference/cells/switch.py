@@ -1,39 +1,43 @@
 """The Clos switch, stepped slot by slot (sections 7.3 and 7.4).
 
-All inputs are alike, so the loss is that of one, the *watched* input. It comes last, and only its
-source and its lotteries are biased.
+All inputs are alike, so the loss is that of one, the *watched* input. It comes last. The paper
+biases its source. `resampling` also biases its lotteries, and the sources of its rivals.
 """
 
 from fractions import Fraction
-from math import exp, log
+from functools import partial
+from math import ceil, exp, inf, log
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import bdtrc
 
 from rarely.models.cell_switch import CellSwitch
 from rarely.models.compiled import Floats, inner_kernel
 from rarely.models.quantity import Quantity
-from rarely.reference.cells.coins import IS_WATCHED, WAKES, Coins, toss
+from rarely.reference.cells.coins import IS_WATCHED, STAYS_BUSY, WAKES, Coins, toss
 from rarely.reference.cells.system import (
     ARRIVING,
     ESTIMATION,
     HELD,
     LEVEL,
     OWN,
-    PLAIN,
-    Multipliers,
+    Climbing,
     State,
     Subject,
+    log_promise,
     step,
 )
 from rarely.reference.cells.windows import share_in_one_run
 
 LOW, HIGH, LOW_OUTPUT, HIGH_OUTPUT, NEXT, _MIDDLE, _LINKS, _OUTPUTS = *range(7), 8
 """Rows of the state, each with a place for every port: the cells of each priority, the output of
-the first of them, and what arrives next (0 for nothing, else 1 + its priority). The rest is scratch:
-the order of the middle elements, and the lotteries for the links of the two later stages."""
+the first of them, and what arrives next (0 for nothing, else 1 + its priority). The rest is
+scratch: the order of the middle elements, and the lotteries for the links of the two later
+stages."""
 _ROWS = 10
 
+_RIVAL_LOADS, _WEAKEST_TICKET = 12, 5
 _PILOT_SLOTS = 400_000
 """Over all ports."""
 
@@ -49,6 +53,8 @@ class Fabric(NamedTuple):
     coins: Floats
     tickets: Floats
     """By phase: the watched cell's weight in a lottery, where each rival has 1."""
+    rival_coins: Floats
+    rival_twist: float
 
 
 @inner_kernel
@@ -149,17 +155,18 @@ def _step(
     watched, counted, offered, log_ratio = fabric.ports - 1, 0.0, 0.0, 0.0
     only_high = fabric.counts[LOW] == 0
     for port in range(fabric.ports):
-        arrival, own = state[_at(fabric, NEXT, port)], phase if port == watched else PLAIN
+        arrival = state[_at(fabric, NEXT, port)]
+        coins = fabric.coins if port == watched else fabric.rival_coins
         if arrival:
             lost = _admit(fabric, rng, state, port, arrival - 1)
             if fabric.watches_all or port == watched:
                 offered += fabric.counts[arrival - 1]
                 counted += fabric.counts[lost] if lost >= 0 else 0.0
         # The source does not depend on the crossing, so it may change before it.
-        arrival, of_source = toss(fabric.coins, rng, own, WAKES + min(arrival, 1))
+        arrival, of_source = toss(coins, rng, phase, WAKES + min(arrival, 1))
         log_ratio += of_source
         if arrival and only_high:
-            is_high, of_priority = toss(fabric.coins, rng, own, IS_WATCHED)
+            is_high, of_priority = toss(coins, rng, phase, IS_WATCHED)
             arrival, log_ratio = arrival + is_high, log_ratio + of_priority
         elif arrival and fabric.high_share and rng.random() < fabric.high_share:
             arrival += HIGH
@@ -170,6 +177,20 @@ def _step(
     state[LEVEL] = highs if only_high else state[HELD]
     state[ARRIVING] = min(state[_at(fabric, NEXT, watched)], 1)
     return counted, offered, log_ratio
+
+
+@log_promise.register(Fabric)
+def _log_promise(fabric: Fabric, state: State) -> float:
+    """What the twists have paid for in advance: the rivals' cells, and the sources' bursts."""
+    total = 0.0
+    for port in range(fabric.ports):
+        coins = fabric.coins if port == fabric.ports - 1 else fabric.rival_coins
+        if state[_at(fabric, NEXT, port)]:
+            total += coins[ESTIMATION, WAKES, 0] - coins[ESTIMATION, WAKES, 1]
+        if port < fabric.ports - 1:
+            cells = state[_at(fabric, LOW, port)] + state[_at(fabric, HIGH, port)]
+            total += fabric.rival_twist * min(cells, fabric.capacity - state[LEVEL])
+    return total
 
 
 def _blocked_share(fabric: Fabric, start: State) -> Fraction:
@@ -183,28 +204,44 @@ def _blocked_share(fabric: Fabric, start: State) -> Fraction:
     return Fraction(min(max(share, 1 / slots), 1 - 1 / slots))
 
 
+def _climbing(switch: CellSwitch, share: Fraction, plain: Fabric, start: State) -> Climbing:
+    """Twist the rivals as far as makes the watched buffer likeliest to grow, all costs counted."""
+    rivals, best = Coins(switch.arrival, Fraction(0)), Climbing(plain, inf)
+    count, load = switch.ports - 1, float(switch.arrival.load)
+    for rise in np.linspace(0, 1, _RIVAL_LOADS, endpoint=False) ** 1.5:
+        rival_twist, cost = rivals.twist_for(rise)
+        table = plain.rival_coins.copy()
+        table[:, :STAYS_BUSY] = rivals.table(rival_twist, {})[:, :STAYS_BUSY]
+        fabric = plain._replace(watches_all=False, rival_coins=table, rival_twist=rival_twist)
+        coins = Coins(switch.arrival, _blocked_share(fabric, start), share)
+        decay = coins.decay(cost * count) or 0.0
+        if decay > 1.2 * best.decay:
+            break
+        if decay < best.decay:
+            tickets = np.array([1, exp(-min(decay, _WEAKEST_TICKET)), 1])
+            fabric = fabric._replace(coins=coins.table(decay, {}), tickets=tickets)
+            crowd = min(ceil(count * (rise + (1 - rise) * load)) + 1, count)
+            best = Climbing(fabric, decay, float(bdtrc(crowd - 1, count, load)))
+    return best
+
+
 def switch_subject(switch: CellSwitch, quantity: Quantity) -> Subject:
     counts = np.array([quantity.subject != "high", quantity.subject != "low"], dtype=np.float64)
     share = switch.high_share if quantity.subject == "high" else Fraction(1)
     shape = (switch.ports, switch.width, switch.capacity, float(switch.high_share), counts)
     table = Coins(switch.arrival, Fraction(0), share).table(0, {})
-    plain = Fabric(*shape, True, table, np.ones(3))
+    plain = Fabric(*shape, True, table, np.ones(3), table, 0.0)
     start = np.zeros(OWN + _ROWS * switch.ports, dtype=np.int64)
     start[_at(plain, _MIDDLE, 0) :][: switch.width] = range(switch.width)
     blocked = _blocked_share(plain, start)
     coins = Coins(switch.arrival, blocked, share)
-
-    def biased(theta: float, multipliers: Multipliers) -> Fabric:
-        """With `multipliers`, only the source is biased, as in the paper."""
-        tickets = np.array([1, 1 if multipliers else exp(-min(theta, 5)), 1], dtype=np.float64)
-        return Fabric(*shape, False, coins.table(theta, multipliers), tickets)
-
     return Subject(
         start=start,
         top=switch.capacity,
-        decay=coins.decay,
+        decay=coins.decay(),
         relaxation=Coins(switch.arrival, blocked).relaxation(switch.capacity),
         regenerates=False,
-        biased=biased,
+        biased=lambda *how: plain._replace(coins=coins.table(*how), watches_all=False),
+        climbing=partial(_climbing, switch, share, plain, start),
         plain=plain,
     )

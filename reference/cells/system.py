@@ -6,7 +6,7 @@ A cycle begins with an arrival at the empty buffer, and ends when that is empty 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from math import inf
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,7 +26,7 @@ State = NDArray[Any]
 Multipliers = Mapping[str, float | None]
 
 FLOOR = 1e-9
-"""No twist makes an outcome this many times less likely than it is, so every path stays possible."""
+"""A twist leaves an outcome at least this share of its probability: all paths stay possible."""
 
 
 @by_first_type
@@ -40,10 +40,23 @@ def step(
     raise NotImplementedError
 
 
+@by_first_type
+def log_promise(system: System, state: State) -> float:
+    """Roughly, how much likelier the event is from this state than from others at its level."""
+    return 0.0
+
+
 @inner_kernel
 def copy_state(source: State, target: State) -> None:
     for place in range(len(source)):
         target[place] = source[place]
+
+
+class Climbing(NamedTuple):
+    system: System
+    decay: float = 0.0
+    crowded_starts: float = 1.0
+    """The share of cycles that begin with as many rivals as the paths to the event have."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,6 +74,8 @@ class Subject:
     """Whether every cycle begins in the same state."""
     biased: Callable[[float, Multipliers], System]
     """From a twist, and multipliers that override parts of it."""
+    climbing: Callable[[], Climbing] | None = None
+    """For `resampling`, if it is to bias anything."""
     plain: System
     """Unbiased, and counting the losses of all buffers."""
     scale: float = 1.0

@@ -69,7 +69,7 @@ def _draw(law: Law, rng: np.random.Generator, phase: int) -> tuple[float, float]
 def _step(
     queue: TimedQueue, rng: np.random.Generator, state: State, phase: int
 ) -> tuple[float, float, float]:
-    """An arrival, and the departures until the next. The state holds what is left of each service."""
+    """An arrival, and the departures until the next. The state holds each service's remainder."""
     held = found = int(state[HELD])
     gap, log_ratio = _draw(queue.arrival, rng, phase)
     if held < queue.capacity:
@@ -119,8 +119,9 @@ class _Tiltable:
 
     def _tilted(self, tilt: float) -> Floats:
         logs = np.log(self.shares) + tilt * self.times
-        weights: Floats = np.exp(logs - logs.max())
-        return (1 - FLOOR) * weights / weights.sum() + FLOOR * self.shares
+        weights = np.exp(logs - logs.max())
+        shares: Floats = (1 - FLOOR) * weights / weights.sum() + FLOOR * self.shares
+        return shares
 
     def tilt_for(self, name: str, factor: float) -> float:
         """The tilt that multiplies the mean by `factor`."""

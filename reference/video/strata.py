@@ -1,8 +1,8 @@
 """Stratified sampling of one moment, by the total load.
 
 The thesis gives no strata (section A.4). Ours are ranges of the load that each hold the same share
-of the mean excess over the link's rate, whose law is a convolution. A sample is one moment from each
-stratum, drawn given its load. It scores the part of its excess that is lost, from 0 to 1.
+of the mean excess over the link's rate, whose law is a convolution. A sample is one moment from
+each stratum, drawn given its load. It scores the part of its excess that is lost, from 0 to 1.
 """
 
 from collections.abc import Callable

@@ -43,7 +43,7 @@ def _sent(
 ) -> float:
     """In the window that ends `age` into the frame. For a window of 0, the frame's size."""
     if window == 0:
-        return 1.0 * traces.sizes[position]
+        return float(traces.sizes[position])
     first, end = traces.bounds[trace], traces.bounds[trace + 1]
     start = position - first + age - window
     frames = int(np.floor(start))
@@ -117,7 +117,7 @@ def coarse_laws(traces: Traces, values: Floats | Integers) -> list[Law]:
     for own, count in zip(
         np.split(values, traces.bounds[1:-1]), np.bincount(traces.trace), strict=True
     ):
-        classes = ((own - own.min()) * (_CLASSES / max(np.ptp(own), 1))).astype(np.int64)
+        classes = ((own - own.min()) * (_CLASSES / max(float(np.ptp(own)), 1))).astype(np.int64)
         counts = np.bincount(classes)
         means = np.bincount(classes, own)[counts > 0] / counts[counts > 0]
         laws.append((means, np.log(counts[counts > 0] / len(own)), int(count)))
@@ -147,7 +147,7 @@ def chernoff(laws: Sequence[Law], target: float) -> tuple[float, float]:
 
 
 def _windows(traces: Traces) -> Iterator[float]:
-    """One past a multiple of 3 or 12, a window holds the most P or I frames of the usual pattern."""
+    """One past a multiple of 3 or 12, a window holds the most P or I frames, as a rule."""
     usual = [0.25, 0.5] * (not traces.is_synchronised) + [1, 2, 3, 4, 7, 10, 13, 16]
     usual += [12 * round(2 * 1.5**k) + 1 for k in range(40)]
     yield from (window for window in usual if window < traces.duration)

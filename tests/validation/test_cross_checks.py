@@ -1,7 +1,7 @@
 """Every method for loss networks, held against the balance equations.
 
 These tests read the table, so a new method is checked as soon as it is listed. One that no model
-here or in `test_markov_cross_checks.py` can reach fails `test_every_method_has_a_cross_check`.
+here or in the other files of cross-checks can reach fails `test_every_method_has_a_cross_check`.
 """
 
 import pytest
@@ -10,6 +10,7 @@ from hypothesis import example, given, settings
 from rarely import simulate, solve
 from rarely.testing.strategies import loss_networks, slotted_queues
 from rarely.validation.methods import METHODS
+from support.cells import CELL_MODELS
 from support.chain import chain_values
 from support.checks import assert_calibrated, assert_close, assert_estimates
 from support.markov_models import FIXED, slotted
@@ -42,8 +43,9 @@ def check_solver(method, model, truth=None):
 @pytest.mark.parametrize("method", METHODS, ids=lambda method: method.name)
 def test_every_method_has_a_cross_check(method):
     assert method.role in ("exact", "estimate", "approximation")
+    every = [*FIXED_MODELS, *FIXED, SLOTTED, FORKED, *CELL_MODELS]
     for kind in method.kinds:
-        models = [model for model in [*FIXED_MODELS, *FIXED, SLOTTED, FORKED] if model.kind == kind]
+        models = [model for model in every if model.kind == kind]
         assert any(not method.obstacle(model) for model in models), kind
 
 
@@ -72,7 +74,7 @@ def test_solvers_on_the_fixed_models(method):
 @example(SLOTTED)
 def test_slotted_queues_lose_what_arrives_and_does_not_leave(model):
     for method in METHODS:
-        if not method.obstacle(model):
+        if method.role == "exact" and not method.obstacle(model):
             assert_close(solve(model, method=method.name)[0].decimal, slotted_loss(model), 1e-11)
 
 

@@ -23,7 +23,16 @@ from support.checks import Z, assert_calibrated, assert_close, assert_estimates
 from support.markov_models import FIXED, TANDEM, asked_of, markov_models
 from support.markov_oracle import markov_value
 
-MARKOVIAN = [method for method in METHODS if {"queue", "markov-chain"} & {*method.kinds}]
+
+def is_chain_solver(method):
+    return "rarely.analytic.chains" in method.code and "slotted-queue" not in method.kinds
+
+
+MARKOVIAN = [
+    method
+    for method in METHODS
+    if "rarely.reference.markov" in method.code or is_chain_solver(method)
+]
 SIMULATORS = [method for method in MARKOVIAN if method.role == "estimate"]
 VALUES = {
     "bias": ["drift", 1.2, 1, 0.9],

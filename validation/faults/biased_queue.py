@@ -61,7 +61,7 @@ def _cycles(
 def simulate(queue: Queue, quantity: str, seed: int, fault: Fault) -> tuple[float, float]:
     """An estimate of `overflow` or `loss`, and its standard error. The rates are swapped."""
     rng = np.random.default_rng(0 if fault == Fault.SEED_IGNORED else seed)
-    load = float(queue.arrival.rate / queue.service.rate)
+    load = float(queue.service.mean / queue.arrival.mean)
     up, odds = load / (1 + load), (_TOO_STRONG if fault == Fault.OVER_BIASED else 1) / load
     capacity, is_loss = queue.capacity + (fault == Fault.CAPACITY_OFF_BY_ONE), quantity == "loss"
     weight, filled, lost, arrivals = _cycles(rng, up, odds / (1 + odds), capacity, is_loss, fault)

@@ -67,7 +67,7 @@ def _one_server(m: Any) -> dict[str, Any]:
 
 def _mean_for_rate(m: Any) -> dict[str, Any]:
     if m.kind == "queue":
-        return {"service": m.service.replace(rate=1 / m.service.rate)}
+        return {"service": m.service.replace(rate=m.service.mean)}
     return _in_parts(lambda part: {"service_rate": 1 / part.service_rate})(m)
 
 

@@ -1,0 +1,107 @@
+"""The options that several verbs share."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import click
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+
+def _together(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
+    def decorate(command: Command) -> Command:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return decorate
+
+
+def _settings(_: click.Context, __: click.Parameter, pairs: Sequence[str]) -> dict[str, str]:
+    settings: dict[str, str] = {}
+    for pair in pairs:
+        key, equals, value = (part.strip() for part in pair.partition("="))
+        if not equals:
+            raise click.BadParameter(f"{pair!r} is not KEY=VALUE")
+        if key in settings:
+            raise click.BadParameter(f"{key!r} is set twice")
+        settings[key] = value
+    return settings
+
+
+as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+question = _together(
+    click.argument("model"),
+    click.option(
+        "-q",
+        "--quantity",
+        "quantities",
+        metavar="Q",
+        multiple=True,
+        help="Such as blocking:CLASS, overflow, loss or transient:100; `rarely methods` lists "
+        "them. May be repeated; without a name it means all. Default: the model's own.",
+    ),
+)
+method = click.option(
+    "--method", metavar="M", help="One that `rarely methods` lists. Default: auto."
+)
+settings = click.option(
+    "--set",
+    "options",
+    metavar="KEY=VALUE",
+    multiple=True,
+    callback=_settings,
+    help="An option of the method; may be repeated.",
+)
+seed = click.option("--seed", metavar="N", help="Repeat a run. Default: a fresh one, reported.")
+workers = click.option(
+    "--workers", metavar="N", help="Threads; the result is the same. Default: 1."
+)
+limits = _together(
+    click.option(
+        "--max-memory", metavar="SIZE", help="Refuse an exact solution past this. Default: 2GiB."
+    ),
+    click.option(
+        "--max-operations",
+        metavar="N",
+        help="Refuse an exact solution past this. Default: 1e11, a minute or two.",
+    ),
+)
+
+
+def effort(usual_error: float, usual_seconds: str) -> Callable[[Command], Command]:
+    return _together(
+        click.option(
+            "--rel-error",
+            metavar="E",
+            help=f"Stop at this standard error over estimate. Default: {usual_error}.",
+        ),
+        click.option("--samples", metavar="N", help="Stop after N samples a quantity instead."),
+        click.option(
+            "--max-seconds",
+            metavar="S",
+            type=float,
+            help=f"Stop early and report what there is. Default: {usual_seconds}.",
+        ),
+        seed,
+        workers,
+    )
+
+
+force = click.option("--force", is_flag=True, help="Replace a file that exists.")
+
+
+filters = _together(
+    click.option("--kind", "kinds", metavar="K", multiple=True, help="Only vectors of this kind."),
+    click.option("--tag", "tags", metavar="T", multiple=True, help="Only those with this tag."),
+    click.option(
+        "-q",
+        "--quantity",
+        "quantities",
+        metavar="Q",
+        multiple=True,
+        help="Only those of this measure, such as loss. These three may be repeated.",
+    ),
+    click.option("--at-least", metavar="P", help="Only those with a value of at least P."),
+    click.option("--at-most", metavar="P", help="Only those with a value of at most P."),
+)

@@ -1,0 +1,90 @@
+"""The function behind `rarely tune`."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+
+from rarely.models.effort import Effort
+from rarely.models.errors import InputError, RefusalError, unknown
+from rarely.models.fields import Number, checked, non_negative, positive, whole_number
+from rarely.models.progress import Progress, silent
+from rarely.models.results import Tuning, Verdict
+from rarely.report import Report
+from rarely.validation.methods import candidates
+from rarely.validation.ranges import Varied, ranges
+from rarely.validation.sources import ModelSource, load_model, name_of, quantities_of
+from rarely.writing import as_csv, check_output, write_files
+
+_COSTS = ("variance", "work")
+
+
+def _trace(tuning: Tuning) -> str:
+    rows = [asdict(trial) for trial in tuning.trace]
+    return as_csv([row.pop("options") | row for row in rows])
+
+
+def tune(
+    model: ModelSource,
+    quantity: str | None = None,
+    *,
+    method: str,
+    vary: Varied = None,
+    options: Mapping[str, object] | None = None,
+    tuner: str | None = None,
+    cost: str = "variance",
+    samples: int = 2000,
+    levels: int = 32,
+    cooling: Number = 0.7,
+    threshold: Number = 0,
+    output: str | os.PathLike[str] | None = None,
+    force: bool = False,
+    max_seconds: float = 600,
+    seed: int | None = None,
+    progress: Progress | None = None,
+) -> Report[Tuning]:
+    """The values of a simulator's numeric options that give the least variance, from short runs.
+
+    `vary` names options, or maps them to a start and an end; by default those with a usual range
+    vary. `options` stay fixed. `tuner` is "line" (the default for one option) or "annealing". Each
+    run has `samples` samples, and one whose estimate is under `threshold` is ruled out. The `cost`
+    "work" is the variance times the CPU time. `output` gets the trace of all runs as CSV.
+    """
+    loaded = load_model(model)
+    asked, *more = quantities_of(loaded, quantity)
+    if more:
+        raise InputError(f"quantity: name one, such as {asked}")
+    if method == "auto":
+        raise InputError("method: name one; `rarely methods` lists their options")
+    (chosen,) = candidates("simulate", method, loaded)
+    if forced := loaded.forced_value(asked):
+        raise RefusalError(f"there is nothing to tune: {asked} is {forced[0]}, as {forced[1]}")
+    varied = ranges(chosen, loaded, vary, options or {})
+    if cost not in _COSTS:
+        raise InputError(unknown("cost", cost, _COSTS))
+    if not 0.01 <= (factor := float(checked("cooling", positive, cooling))) <= 0.9999:
+        raise InputError(f"cooling: must be from 0.01 to 0.9999, got {cooling}")
+    count = checked("levels", whole_number, levels, 4, 10_000)
+    effort = Effort.read(None, samples, max_seconds, seed, 1, usual_error=0, usual_seconds=600)
+    if output is not None:
+        check_output(Path(output), (".csv",), force)
+    from rarely.validation.tuning import TUNERS, Task, tune_method  # loads numba
+
+    if (search := tuner or ("line" if len(varied) == 1 else "annealing")) not in TUNERS:
+        raise InputError(unknown("tuner", tuner, TUNERS))
+    task = Task(
+        model=loaded,
+        quantity=asked,
+        method=chosen,
+        ranges=varied,
+        fixed=options or {},
+        counts_work=cost == "work",
+        threshold=float(checked("threshold", non_negative, threshold)),
+        effort=effort,
+        progress=progress or silent,
+    )
+    found, doubts = tune_method(task, search, count, factor)
+    if output is not None:
+        write_files({Path(output): _trace(found)}, replace=force)
+    verdict: Verdict = "inconclusive" if doubts else "pass"
+    return Report("tune", (found,), name_of(model), effort.seed, verdict, tuple(doubts))
