@@ -49,7 +49,7 @@ def _set_up(
     waiting = list(quantities)
     for method in methods:
         obstacles = {q: why for q in waiting if (why := method.obstacle(model, q))}
-        refusals.update({q: f"{method.name} {why}" for q, why in obstacles.items()})
+        refusals = {q: f"{method.name} {why}" for q, why in obstacles.items()} | refusals
         if not (taken := [quantity for quantity in waiting if quantity not in obstacles]):
             continue
         prepare, settings = method.load(), dict(options[method.name])

@@ -7,7 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import PlainValidator, model_validator
+from pydantic import PlainSerializer, PlainValidator, model_validator
 
 from rarely.models.base import Model, Record
 from rarely.models.errors import InputError, unknown
@@ -39,7 +39,7 @@ class VideoSource(Record):
     """
 
     count: Count = 1
-    frames: Annotated[tuple[int, ...], PlainValidator(_frames)] | None = None
+    frames: Annotated[tuple[int, ...], PlainValidator(_frames), PlainSerializer(list)] | None = None
     synthetic: Name | None = None
     length: (
         Annotated[int, PlainValidator(lambda n: whole_number(n, LEAST_FRAMES, 10**6))] | None

@@ -56,9 +56,7 @@ def _climb(
     log_weight, score, steps = 0.0, 0.0, 0
     first_outlook = _log_outlook(system, state, ladder)
     while state[LEVEL] < level and steps <= most_steps:
-        # While only other cells are held, no service offsets the twist of the source.
-        is_twisted = level <= ladder.top and (state[LEVEL] > 0 or state[HELD] == 0)
-        phase = ESTIMATION if is_twisted else PLAIN
+        phase = ESTIMATION if level <= ladder.top else PLAIN
         counted, _, log_ratio = step(system, rng, state, phase)
         steps += 1
         if counted:

@@ -20,7 +20,7 @@ from rarely.reference.cells.cycles import (
     cycle_samples,
 )
 from rarely.reference.cells.population import Ladder, population_sample
-from rarely.reference.cells.system import State, Subject, System
+from rarely.reference.cells.system import Subject, System
 from rarely.reference.sampler import MIN_HITS, Reading
 from rarely.reference.stepping import Stepping, Tally
 from rarely.reference.weights import COMMON, RARE, Moments, describe_weights, weighted_reading
@@ -109,10 +109,9 @@ class Populations(BiasedCycles):
     def _records(self, rng: np.random.Generator, samples: int, most_steps: int) -> Floats:
         records, start = np.zeros((samples, 5)), self.subject.start
         states, spare = np.zeros((2, self.size, len(start)), start.dtype)
-        room: tuple[State, State, Floats] = (states, spare, np.zeros(self.size))
         for sample, record in enumerate(records):
-            how = (self.plan, self.ladder, most_steps, record)
-            population_sample(self.system, rng, start.copy(), *room, *how)
+            how = (np.zeros(self.size), self.plan, self.ladder, most_steps, record)
+            population_sample(self.system, rng, start.copy(), states, spare, *how)
             if record[STEPS] > most_steps:
                 return records[: sample + 1]
         return records

@@ -22,6 +22,7 @@ from rarely.reference.cells.system import (
     HELD,
     LEVEL,
     OWN,
+    PLAIN,
     Climbing,
     State,
     Subject,
@@ -154,6 +155,8 @@ def _step(
 ) -> tuple[float, float, float]:
     watched, counted, offered, log_ratio = fabric.ports - 1, 0.0, 0.0, 0.0
     only_high = fabric.counts[LOW] == 0
+    if state[HELD] and not state[LEVEL]:
+        phase = PLAIN  # No service of a watched cell would offset the twist of the source.
     for port in range(fabric.ports):
         arrival = state[_at(fabric, NEXT, port)]
         coins = fabric.coins if port == watched else fabric.rival_coins

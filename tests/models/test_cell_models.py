@@ -87,7 +87,7 @@ def read(tmp_path, text, encoding="utf-8", **how):
         ("cells\n1\n2\n0\n", {"encoding": "utf-16"}),
         ("Frame No. Frametype Time[ms] Length [byte]\n---\n1 I 0 48\n2 P 40 49\n3 B 80 0\n", {}),
         (
-            "Title\n# Frame\tTime [ms]\tType\tSize [Bit]\n0\t0.0\tI\t9\n1\t40.0\tP\t400\n2\t80.0\tB\t0",
+            "Title\n# Frame\tTime [ms]\tType\tSize [Bit]\n0\t0\tI\t9\n1\t40\tP\t400\n2\t80\tB\t0",
             {},
         ),
         ("Frame number  Frame type  Frame size (bytes)\n1  I  48\n2  P  49\n3  B  0\n", {}),

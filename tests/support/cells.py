@@ -1,4 +1,4 @@
-"""Queues with general times, switches and multiplexers, with oracles that share no code with ours."""
+"""Queues with general times, switches and multiplexers, and independent oracles for them."""
 
 from fractions import Fraction
 from itertools import permutations, product
@@ -49,7 +49,7 @@ def _solve_chain(moves, size, hits):
     """The stationary law of a matrix, and from each state the chance of a hit before state 0."""
     balance = moves.T - mpmath.eye(size)
     balance[size - 1, :] = mpmath.ones(1, size)
-    stationary = mpmath.lu_solve(balance, mpmath.unitvector(size, size).T)
+    stationary = mpmath.lu_solve(balance, mpmath.unitvector(size, size))
     return stationary, mpmath.lu_solve(mpmath.eye(size) - hits[0], hits[1])
 
 

@@ -6,9 +6,17 @@ import sys
 from collections.abc import Callable, Iterator
 from importlib.metadata import version
 from importlib.util import find_spec
-from itertools import product
+from itertools import chain, product
 
-from rarely.validation.benchmarks import judge, loss_networks, markov, rerouting, static, trust
+from rarely.validation.benchmarks import (
+    cells,
+    judge,
+    loss_networks,
+    markov,
+    rerouting,
+    static,
+    trust,
+)
 from rarely.validation.benchmarks.measuring import Measurement, process_seconds
 
 
@@ -58,6 +66,8 @@ _GROUPS: dict[str, Callable[[], Iterator[Measurement]]] = {
     "rerouting": _rerouting,
     "random-networks": lambda: rerouting.random_networks(range(1000, 1400)),
     "chains": _chains,
+    "cells": lambda: chain(cells.against_direct(), cells.switches()),
+    "video": cells.video,
     "trust": lambda: trust.trust_rates(sizes=(1000, 10_000, 100_000), seeds=10),
     "judge": _judge,
 }

@@ -4,14 +4,18 @@ import subprocess
 import sys
 import time
 import tracemalloc
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from math import inf
 from typing import TypeVar
 
 from rarely.models.base import Model
+from rarely.models.effort import Effort
 from rarely.models.files import read_model
+from rarely.models.progress import silent
+from rarely.models.results import Estimate
 from rarely.validation.cases import packaged_cases
+from rarely.validation.simulating import simulate_model
 
 Kind = TypeVar("Kind", bound=Model)
 
@@ -40,6 +44,28 @@ def case(name: str, kind: type[Kind]) -> Kind:
     model = read_model(packaged_cases()[name].path)
     assert isinstance(model, kind)
     return model
+
+
+def estimate(
+    model: Model,
+    quantity: str,
+    method: str = "auto",
+    options: Mapping[str, object] | None = None,
+    *,
+    rel_error: float = 0.01,
+    samples: int | None = None,
+    max_seconds: float = 600,
+) -> Estimate:
+    """To `rel_error`, unless `samples` is given. Compiling is not on the clock."""
+    effort = Effort(None if samples else rel_error, samples, max_seconds, 1, 1)
+    asked = model.quantities(quantity)
+    return simulate_model(model, asked, method, options or {}, effort, silent)[0]
+
+
+def trusted(found: Estimate) -> Estimate:
+    if not found.trusted or found.stopped == "max-seconds":
+        raise RuntimeError("an estimate did not reach its target, so its time means nothing")
+    return found
 
 
 def best_seconds(work: Callable[[], object], repeats: int = 3) -> float:

@@ -1,21 +1,16 @@
 """The targets for static Monte Carlo, and the ranking of Lassila (2001), table 2.1."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from decimal import Decimal
 from time import process_time
 
 import numpy as np
 
-from rarely.models.base import Model
-from rarely.models.effort import Effort
 from rarely.models.loss_network import LossNetwork
 from rarely.models.multicast_tree import MulticastTree
-from rarely.models.progress import silent
-from rarely.models.results import Estimate
 from rarely.validation.benchmarks.line_peer import peer_sampler
-from rarely.validation.benchmarks.measuring import Measurement, case, peak_bytes
+from rarely.validation.benchmarks.measuring import Measurement, case, estimate, peak_bytes, trusted
 from rarely.validation.gains import gains
-from rarely.validation.simulating import simulate_model
 from rarely.validation.verdicts import Figure
 
 _PRINTED_ORDER = {
@@ -30,28 +25,6 @@ _UNPRINTED: dict[str, tuple[str, dict[str, str]]] = {
 }
 _RANKING_SAMPLES = 10**7
 _PEER_SAMPLES = 10**6
-
-
-def _simulate(
-    model: Model,
-    quantity: str,
-    method: str = "auto",
-    options: Mapping[str, object] | None = None,
-    *,
-    samples: int | None = None,
-    max_seconds: float = 600,
-) -> Estimate:
-    """To 1%, unless `samples` is given. Compiling is not on the clock."""
-    effort = Effort(None if samples else 0.01, samples, max_seconds, 1, 1)
-    return simulate_model(model, model.quantities(quantity), method, options or {}, effort, silent)[
-        0
-    ]
-
-
-def _trusted(estimate: Estimate) -> Estimate:
-    if not estimate.trusted or estimate.stopped == "max-seconds":
-        raise RuntimeError("an estimate did not reach its target, so its time means nothing")
-    return estimate
 
 
 def generated_network(links: int, load: float, capacity: int = 1000) -> LossNetwork:
@@ -81,8 +54,8 @@ def against_peer() -> Iterator[Measurement]:
     value, error = peer(_PEER_SAMPLES)
     seconds = process_time() - start
     theirs = seconds * (error / value / 0.01) ** 2
-    _simulate(network, "blocking:23")
-    ours = _trusted(_simulate(network, "blocking:23"))
+    estimate(network, "blocking:23")
+    ours = trusted(estimate(network, "blocking:23"))
     yield Measurement(
         "heegaard-3.1, class 23 to 1%, against a tilted lossn_mci",
         theirs / ours.cpu_seconds,
@@ -95,15 +68,15 @@ def against_peer() -> Iterator[Measurement]:
 
 def large_networks() -> Iterator[Measurement]:
     network = generated_network(100, 0.8)
-    found = _trusted(_simulate(network, "blocking:0"))
+    found = trusted(estimate(network, "blocking:0"))
     name = "100 links and 1,000 classes, one class to 1%"
     yield Measurement(name, found.cpu_seconds, "CPU seconds", str(found), at_most=10)
-    peak = peak_bytes(lambda: _simulate(network, "blocking:0"))
+    peak = peak_bytes(lambda: estimate(network, "blocking:0"))
     yield Measurement(f"{name}, peak of allocations", peak / 2**20, "MiB", at_most=1024)
 
     def cost(links: int) -> float:
         model, sizes = generated_network(links, 0.8), (10**4, 31 * 10**4)
-        few, many = (_simulate(model, "blocking:0", samples=n).cpu_seconds for n in sizes)
+        few, many = (estimate(model, "blocking:0", samples=n).cpu_seconds for n in sizes)
         return (many - few) / (sizes[1] - sizes[0])
 
     costs = [cost(links) for links in (10, 100, 1000)]
@@ -114,21 +87,21 @@ def large_networks() -> Iterator[Measurement]:
         "on 10, 100 and 1,000 links: " + ", ".join(f"{1e6 * each:.3g} µs" for each in costs),
         at_most=20,
     )
-    found = _simulate(generated_network(100, 1.2), "blocking:0", max_seconds=60)
+    found = estimate(generated_network(100, 1.2), "blocking:0", max_seconds=60)
     yield Measurement(
         "100 links overloaded by a fifth", found.cpu_seconds, "CPU seconds", str(found)
     )
-    found = _trusted(_simulate(case("multicast-zipf", MulticastTree), "blocking:north-4"))
+    found = trusted(estimate(case("multicast-zipf", MulticastTree), "blocking:north-4"))
     yield Measurement("multicast-zipf, a leaf to 1%", found.cpu_seconds, "CPU seconds", str(found))
 
 
 def _ranking(name: str, network: LossNetwork, quantity: str) -> Measurement:
     variants = {**_PRINTED_ORDER, **_UNPRINTED, "rejection": ("rejection", {})}
     found = {
-        label: _simulate(network, quantity, *how, samples=_RANKING_SAMPLES)
+        label: estimate(network, quantity, *how, samples=_RANKING_SAMPLES)
         for label, how in variants.items()
     }
-    best = Decimal(_trusted(found["inverse-convolution"]).decimal)
+    best = Decimal(trusted(found["inverse-convolution"]).decimal)
     gained = {label: gains(e, [found["rejection"]], Figure(best)) for label, e in found.items()}
     printed = [gained[label].sample_gain or 0 for label in _PRINTED_ORDER]
     swapped = sum(a < b for k, a in enumerate(printed) for b in printed[k + 1 :])
