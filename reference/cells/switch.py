@@ -24,6 +24,7 @@ from rarely.reference.cells.system import (
     OWN,
     PLAIN,
     Climbing,
+    Multipliers,
     State,
     Subject,
     log_promise,
@@ -236,15 +237,21 @@ def switch_subject(switch: CellSwitch, quantity: Quantity) -> Subject:
     plain = Fabric(*shape, True, table, np.ones(3), table, 0.0)
     start = np.zeros(OWN + _ROWS * switch.ports, dtype=np.int64)
     start[_at(plain, _MIDDLE, 0) :][: switch.width] = range(switch.width)
-    blocked = _blocked_share(plain, start)
-    coins = Coins(switch.arrival, blocked, share)
+    coins = Coins(switch.arrival, _blocked_share(plain, start))
+
+    def biased(theta: float, multipliers: Multipliers) -> Fabric:
+        """Only the source's activity, as in the paper."""
+        own = table.copy()
+        own[:, :STAYS_BUSY] = coins.table(theta, multipliers)[:, :STAYS_BUSY]
+        return plain._replace(coins=own, watches_all=False)
+
     return Subject(
         start=start,
         top=switch.capacity,
         decay=coins.decay(),
-        relaxation=Coins(switch.arrival, blocked).relaxation(switch.capacity),
+        relaxation=coins.relaxation(switch.capacity),
         regenerates=False,
-        biased=lambda *how: plain._replace(coins=coins.table(*how), watches_all=False),
+        biased=biased,
         climbing=partial(_climbing, switch, share, plain, start),
         plain=plain,
     )

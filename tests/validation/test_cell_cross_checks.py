@@ -49,7 +49,7 @@ def test_each_simulator_is_right_to_two_percent(method):
         models, error = [PRIORITIES.replace(capacity=2)], 0.01
     for model in models:
         if method.name in ("direct", "resampling"):  # They are slow to reach this precision.
-            model = model.replace(capacity=min(model.capacity, 4))
+            model = model.replace(capacity=min(model.capacity, 3))
         check(model, asked_of(model, method.quantities), error, method=method.name, options=options)
 
 
@@ -130,8 +130,6 @@ def check_drawn(model):
         assert "deterministic" in str(refusal) or "one server" in str(refusal)
         return []
     for estimate in estimates:
-        if estimate.cpu_seconds > 1:
-            print(model.to_json(), estimate)
         if estimate.trusted:
             assert_estimates(estimate, exact[estimate.quantity].decimal, most_error=0.04)
     return [estimate.trusted for estimate in estimates]

@@ -11,13 +11,14 @@ import pytest
 from rarely import InputError, RefusalError, check, solve, vectors
 from rarely.models.files import KINDS, model_from_fields
 from rarely.validation.kit.mistakes import MISTAKES
+from support.cells import played_loss
 from support.chain import chain_values
 from support.checks import assert_close
 from support.markov_oracle import markov_value, slotted_loss
 
 ROOT = Path(__file__).parents[2]
 ALL = vectors().results
-RELEASED = {214: "dffe82614039bb3034f93b204b4127b7", 226: "a47748adde339526643191ee417b57c8"}
+RELEASED = {214: "dffe82614039bb3034f93b204b4127b7", 240: "795dc4477296424f1e276ff9a2307e6d"}
 """For the suite's length at each release, a digest of those ids and what they mean."""
 
 
@@ -55,6 +56,7 @@ def test_the_costly_ones_to_every_digit():
         ("repair", [1, 2, 3, 4, 13, 14, 15, 17]),
         ("chain", [*range(1, 13), *range(17, 22), 24, 25]),
         ("multicast", [1, 5, 9, 10]),
+        ("video", [2]),
     ],
 )
 def test_small_vectors_agree_with_the_independent_oracles(family, numbers):
@@ -62,6 +64,8 @@ def test_small_vectors_agree_with_the_independent_oracles(family, numbers):
         model = model_from_fields(vector.model)
         if vector.kind == "loss-network":
             assert_close(vector.value, chain_values(model)[vector.quantity], 1e-12)
+        elif vector.kind == "video-multiplexer":
+            assert_close(vector.value, played_loss(model), 5e-30)
         elif vector.kind == "multicast-tree":
             (listed,) = solve(model, vector.quantity, method="enumeration", digits=35)
             assert_close(vector.value, listed.decimal, 5e-30)

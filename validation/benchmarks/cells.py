@@ -60,7 +60,8 @@ def against_direct() -> Iterator[Measurement]:
         is_switch, quantity = isinstance(model, CellSwitch), _default(model)
         error, most = (0.1, 60) if is_switch else (0.01, 2)
         found = trusted(estimate(model, quantity, rel_error=error))
-        detail = f"{found}; {_direct_seconds(model, found) / found.cpu_seconds:.2g} times cheaper than direct"
+        gain = _direct_seconds(model, found) / found.cpu_seconds
+        detail = f"{found}; {gain:.2g} times cheaper than direct"
         if not is_switch:
             twisted = estimate(model, quantity, "exponential-twist")
             detail += f"; net speed-up {twisted.net_speed_up:.2g}"
