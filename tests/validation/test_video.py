@@ -84,8 +84,10 @@ def test_no_overload_needs_no_sample():
 @pytest.mark.campaign
 @each_method
 def test_intervals_cover_95_percent_of_the_time(method):
-    runs = [simulate(MIXED, method=method, samples=3000, seed=n)[0] for n in range(400)]
-    assert_calibrated(runs, solve(MIXED)[0].value)
+    """The samples must vary enough to outweigh the deviations that every error bar imagines."""
+    model = MIXED.replace(capacity=25, phases="even")
+    runs = [simulate(model, method=method, samples=20_000, seed=n)[0] for n in range(300)]
+    assert_calibrated(runs, solve(model)[0].value)
 
 
 @pytest.mark.campaign

@@ -89,14 +89,14 @@ def switches() -> Iterator[Measurement]:
         options = {"stay-active": 1.03, "stay-idle": 0.97, "start": start}
         found = estimate(tiny, "loss", "dynamic", options, samples=3 * 10**6)
         yield _ratio(f"2 x 2 with buffers of 10, start={start}, over exact", found, exact.value)
-    for name, capacity in (("dt-switch", 60), ("dt-priority-70", 25)):
+    for name, capacity in (("dt-switch", 40), ("dt-priority-70", 20)):
         model = case(name, CellSwitch).replace(capacity=capacity)
         plain = trusted(estimate(model, _default(model), "direct"))
         milder = {key: factor**0.5 for key, factor in _PRINTED_SWITCH_BIAS[name].items()}
         runs = {"resampling": estimate(model, _default(model), "resampling")}
         for start in ("path", "printed"):
             how = ("dynamic", milder | {"start": start})
-            runs[f"start={start}"] = estimate(model, _default(model), *how, samples=10**6)
+            runs[f"start={start}"] = estimate(model, _default(model), *how, samples=10**7 // model.ports**2 * 4)
         for label, found in runs.items():
             what = f"{name} with buffers of {capacity}, {label}, over direct"
             yield _ratio(what, replace(found, warnings=()), plain.value, plain.std_error)
