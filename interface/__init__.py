@@ -22,7 +22,9 @@ if TYPE_CHECKING:
         erlang_c,
     )
     from rarely.analytic.loss.topology import cheapest_routes, link_loads
+    from rarely.dynamics import stability, trajectory
     from rarely.judging import check, export, vectors
+    from rarely.models.burst_path import BurstPath
     from rarely.models.cell_switch import CellSwitch
     from rarely.models.errors import InputError, RarelyError, RefusalError
     from rarely.models.loss_network import LossNetwork, TrafficClass
@@ -37,10 +39,11 @@ if TYPE_CHECKING:
         Export,
         Plan,
         Solution,
-        Tuning,
         Variance,
     )
     from rarely.models.slotted_queue import SlottedQueue
+    from rarely.models.studies import CostPlan, Stability, Trajectory, Tuning
+    from rarely.models.tcp_red import PacketSource, RedThresholds, TcpRed
     from rarely.models.video.multiplexer import VideoMultiplexer, VideoSource
     from rarely.planning import plan
     from rarely.report import Report
@@ -52,11 +55,13 @@ if TYPE_CHECKING:
     __version__: str
 
 __all__ = [
+    "BurstPath",
     "CellSwitch",
     "Channel",
     "Check",
     "Comparison",
     "Component",
+    "CostPlan",
     "Estimate",
     "Export",
     "InputError",
@@ -64,16 +69,21 @@ __all__ = [
     "MarkovChain",
     "MulticastTree",
     "Node",
+    "PacketSource",
     "Plan",
     "Queue",
     "QueueNetwork",
     "RarelyError",
+    "RedThresholds",
     "RefusalError",
     "RepairableSystem",
     "Report",
     "SlottedQueue",
     "Solution",
+    "Stability",
+    "TcpRed",
     "TrafficClass",
+    "Trajectory",
     "TreeLink",
     "Tuning",
     "Variance",
@@ -97,8 +107,10 @@ __all__ = [
     "plan",
     "simulate",
     "solve",
+    "stability",
     "testing",
     "theory",
+    "trajectory",
     "tune",
     "variance",
     "variance_reduction",
@@ -116,6 +128,9 @@ _HOMES = (
     "models.slotted_queue",
     "models.cell_switch",
     "models.video.multiplexer",
+    "models.burst_path",
+    "models.tcp_red",
+    "models.studies",
     "report",
     "verbs",
     "analytic.formulas",
@@ -124,6 +139,7 @@ _HOMES = (
     "analytic.loss.topology",
     "planning",
     "tuning",
+    "dynamics",
 )
 
 if not TYPE_CHECKING:  # so that type checkers still report a misspelt name

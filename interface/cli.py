@@ -133,7 +133,15 @@ def variance(**arguments: Any) -> None:
 
 @main.command()
 @shared.question
-@click.option("--target", metavar="P", required=True, help="The most that each quantity may be.")
+@click.option(
+    "--target", metavar="P", help="For a loss network: the most that each quantity may be."
+)
+@click.option(
+    "--responses", metavar="R", help="For queues: exact, simulated, or auto (the default)."
+)
+@click.option("--samples", metavar="N", help="Cycles for each node of a network. Default: 10000.")
+@click.option("--fresh", metavar="M", help="Points of a design that get new traces. Default: 20.")
+@shared.plot
 @click.option("-o", "--output", metavar="FILE", help="Write the planned model to a .json file.")
 @shared.force
 @click.option("--rel-error", metavar="E", help="Of an estimate near the target. Default: 0.02.")
@@ -145,12 +153,14 @@ def variance(**arguments: Any) -> None:
 @shared.limits
 @shared.as_json
 def plan(**arguments: Any) -> None:
-    """Find the smallest capacities for a blocking target.
+    """Find the smallest capacities, or the cheapest servers.
 
-    MODEL is a loss network. Each step is confirmed exactly, or else by simulation.
+    For a loss network, each step towards --target is confirmed exactly, or else by simulation. For
+    a network of queues with a cost, response surfaces lead to the best rates and buffers.
 
     \b
       rarely plan heegaard-2.1 --target 1e-6 --output planned.json
+      rarely plan hsu-software --responses simulated --plot surface.png
     """
     _run("plan", **arguments)
 
@@ -166,13 +176,22 @@ def plan(**arguments: Any) -> None:
     help="A numeric option to tune; may be repeated. Default: those with a usual range.",
 )
 @shared.settings
-@click.option("--tuner", metavar="T", help="line (the default for one option), or annealing.")
+@click.option(
+    "--tuner", metavar="T", help="line (the default for one option), annealing or sa-issc."
+)
 @click.option("--cost", metavar="C", help="variance (the default), or work: that times CPU time.")
 @click.option("--samples", metavar="N", help="Of each short run. Default: 2000.")
-@click.option("--levels", metavar="N", help="The values tried along a line. Default: 32.")
-@click.option("--cooling", metavar="F", help="Multiplies the temperature. Default: 0.7.")
+@click.option(
+    "--levels",
+    metavar="N",
+    help="The values tried along a line (32), or at a temperature of sa-issc (15).",
+)
+@click.option(
+    "--cooling", metavar="F", help="Multiplies the temperature. Default: 0.7, or 0.85 for sa-issc."
+)
 @click.option("--threshold", metavar="P", help="Rule out a run whose estimate is below this.")
 @click.option("-o", "--output", metavar="FILE", help="Write the trace of all runs to a .csv file.")
+@shared.plot
 @shared.force
 @click.option(
     "--max-seconds", metavar="S", type=float, help="Stop at the best so far. Default: 600."
@@ -189,6 +208,42 @@ def tune(**arguments: Any) -> None:
       rarely tune dt-geo-20 --method dynamic --output trace.csv
     """
     _run("tune", **arguments)
+
+
+@main.command()
+@shared.fluid
+@click.option("--duration", metavar="T", required=True, help="In the model's unit of time.")
+@click.option("--start", metavar="S", help="empty, or equilibrium with the average 1% too high.")
+@click.option("--step", metavar="H", help="The longest. Default: about one service time.")
+@click.option("--runs", metavar="N", help="Also show the mean of N packet runs.")
+@shared.seed
+@shared.as_json
+def trajectory(**arguments: Any) -> None:
+    """Follow a fluid model of TCP and RED through time.
+
+    \b
+      rarely trajectory lassila-red --duration 5 --runs 50 --plot course.png
+    """
+    _run("trajectory", **arguments)
+
+
+@main.command()
+@shared.fluid
+@click.option(
+    "--vary",
+    metavar="FIELD=START:END",
+    multiple=True,
+    help="Give it twice, for a map of two fields.",
+)
+@click.option("--levels", metavar="N", help="The values of each field in a map. Default: 21.")
+@shared.as_json
+def stability(**arguments: Any) -> None:
+    """Tell whether a fluid model of TCP and RED comes to rest.
+
+    \b
+      rarely stability lassila-red --vary count=5:60 --vary round_trip=0.02:0.18 --plot map.png
+    """
+    _run("stability", **arguments)
 
 
 @main.command()

@@ -105,3 +105,15 @@ filters = _together(
     click.option("--at-least", metavar="P", help="Only those with a value of at least P."),
     click.option("--at-most", metavar="P", help="Only those with a value of at most P."),
 )
+plot = click.option("--plot", metavar="FILE", help="Draw a .png, .svg or .pdf file.")
+fluid = _together(
+    click.argument("model"),
+    click.option(
+        "--form",
+        metavar="F",
+        help="delay (eq. 3.7, the default), no-delay (3.6) or quasi-stationary (3.13).",
+    ),
+    click.option("-o", "--output", metavar="FILE", help="Write the data to a .csv file."),
+    plot,
+    force,
+)

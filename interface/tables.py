@@ -1,14 +1,14 @@
-"""Reports as tables. Every cell is plain text, so a name can never act as markup."""
+"""Reports as tables."""
 
 from collections.abc import Callable, Iterator, Sequence
 from io import BytesIO, TextIOWrapper
 from typing import Any, Protocol
 
-from rich import box
 from rich.console import Console, RenderableType
-from rich.table import Table
 from rich.text import Text
 
+from rarely import study_tables
+from rarely.layout import Cell, number, table
 from rarely.models.decimals import scientific
 from rarely.models.results import (
     Check,
@@ -17,11 +17,11 @@ from rarely.models.results import (
     Plan,
     Solution,
     SubproblemVariance,
-    Tuning,
     Variance,
     to_error,
     with_error,
 )
+from rarely.models.studies import CostPlan
 from rarely.models.text import printable
 from rarely.validation.cases import Case
 from rarely.validation.methods.method import MethodInfo
@@ -35,8 +35,6 @@ _ORDER = ("pass", "inconclusive", "fail")
 _MOST_CHECKS = 50
 """Of more, those that pass are only counted."""
 
-Cell = str | Text
-
 
 class Printable(Protocol):
     @property
@@ -47,17 +45,6 @@ class Printable(Protocol):
     def seed(self) -> int | None: ...
     @property
     def notes(self) -> Sequence[str]: ...
-
-
-def _table(headings: Sequence[str], rows: Sequence[Sequence[Cell]], whole: int = 0) -> Table:
-    """Cells fold where they must, and are never cut. Column `whole` is the last to fold."""
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for column, heading in enumerate(headings):
-        widest = max((len(row[column]) for row in rows), default=0)
-        table.add_column(heading, overflow="fold", no_wrap=column == whole and widest <= 32)
-    for row in rows:
-        table.add_row(*(Text(cell) if isinstance(cell, str) else cell for cell in row))
-    return table
 
 
 def _seconds(seconds: float) -> str:
@@ -73,14 +60,7 @@ def _solutions(results: Sequence[Solution]) -> Iterator[RenderableType]:
     rows = [
         (r.quantity, r.decimal, r.method, "exact" if r.exact else "APPROXIMATION") for r in results
     ]
-    yield _table(("quantity", "value", "method", "status"), rows, whole=1)
-
-
-def _number(value: float | str | None, digits: int = 3) -> str:
-    if value is None:
-        return "-"
-    rounded = float(f"{float(value):.{digits}g}")
-    return f"{rounded:.12g}" if 1e-3 <= rounded < 1e3 else scientific(value, digits)
+    yield table(("quantity", "value", "method", "status"), rows, whole=1)
 
 
 def _weights_row(r: Estimate) -> Sequence[Cell]:
@@ -90,7 +70,7 @@ def _weights_row(r: Estimate) -> Sequence[Cell]:
         r.tail_index,
         r.exact_relative_variance,
     )
-    return r.quantity, *map(_number, figures)
+    return r.quantity, *map(number, figures)
 
 
 _SUBPROBLEM_HEADINGS = (
@@ -105,32 +85,32 @@ _SUBPROBLEM_HEADINGS = (
 
 def _subproblem_row(r: SubproblemVariance) -> Sequence[Cell]:
     figures = (r.decimal, r.relative_variance, r.hit_probability, r.hit_relative_variance)
-    return r.name, _number(r.share), *(_number(figure, 6) for figure in figures)
+    return r.name, number(r.share), *(number(figure, 6) for figure in figures)
 
 
 def _variances(results: Sequence[Variance]) -> Iterator[RenderableType]:
     for r in results:
         rows = [
             ("mean", r.decimal),
-            ("second moment", _number(r.decimal_second_moment, 8)),
-            ("relative variance", _number(r.decimal_relative_variance, 8)),
-            ("samples needed", _number(r.samples_needed)),
-            ("steps in a sample", _number(r.expected_steps, 5)),
-            ("variance of the likelihood ratio", _number(r.likelihood_ratio_variance, 8)),
+            ("second moment", number(r.decimal_second_moment, 8)),
+            ("relative variance", number(r.decimal_relative_variance, 8)),
+            ("samples needed", number(r.samples_needed)),
+            ("steps in a sample", number(r.expected_steps, 5)),
+            ("variance of the likelihood ratio", number(r.likelihood_ratio_variance, 8)),
         ]
         if r.relative_bias is not None:
-            rows.append(("relative gap from the exact value", _number(abs(r.relative_bias), 1)))
+            rows.append(("relative gap from the exact value", number(abs(r.relative_bias), 1)))
         if r.stable_region:
-            low, high = (_number(end, 8) for end in r.stable_region)
+            low, high = (number(end, 8) for end in r.stable_region)
             rows += [
                 (f"stable region of {r.parameter}", f"{low} to {high}"),
-                (f"best {r.parameter}", _number(r.best_parameter, 7)),
-                ("relative variance there", _number(r.best_relative_variance, 8)),
+                (f"best {r.parameter}", number(r.best_parameter, 7)),
+                ("relative variance there", number(r.best_relative_variance, 8)),
             ]
-        yield _table((r.quantity, r.method), [row for row in rows if row[1] != "-"], whole=1)
+        yield table((r.quantity, r.method), [row for row in rows if row[1] != "-"], whole=1)
         yield Text()
         if r.subproblems:
-            yield _table(_SUBPROBLEM_HEADINGS, list(map(_subproblem_row, r.subproblems)))
+            yield table(_SUBPROBLEM_HEADINGS, list(map(_subproblem_row, r.subproblems)))
             yield Text()
 
 
@@ -148,16 +128,16 @@ def _estimates(results: Sequence[Estimate]) -> Iterator[RenderableType]:
         for r in results
     ]
     columns = ("quantity", "value ± error", "95% interval", "method", "samples", "CPU", "trusted")
-    yield _table(columns, rows, whole=1)
+    yield table(columns, rows, whole=1)
     if weighted := [r for r in results if r.effective_samples is not None]:
         headings = ("quantity", "mean likelihood ratio", "effective samples", "tail index")
         yield Text()
-        yield _table((*headings, "exact relative variance"), list(map(_weights_row, weighted)))
+        yield table((*headings, "exact relative variance"), list(map(_weights_row, weighted)))
     if sped := [r for r in results if r.net_speed_up is not None]:
         factors = [(r.cycle_speed_up, r.cycle_length_ratio, r.net_speed_up) for r in sped]
-        rows = [(r.quantity, *map(_number, each)) for r, each in zip(sped, factors, strict=True)]
+        rows = [(r.quantity, *map(number, each)) for r, each in zip(sped, factors, strict=True)]
         yield Text()
-        yield _table(("quantity", "speed-up in cycles", "cycles longer by", "net speed-up"), rows)
+        yield table(("quantity", "speed-up in cycles", "cycles longer by", "net speed-up"), rows)
     warned: dict[str, list[str]] = {}
     for result in results:
         for warning in result.warnings:
@@ -170,7 +150,7 @@ def _estimates(results: Sequence[Estimate]) -> Iterator[RenderableType]:
 def _comparison_row(row: Comparison) -> Sequence[Cell]:
     verdict = Text(row.reason, _COLOURS.get(row.verdict or "", ""))
     cost = _seconds(1e4 / row.efficiency) if row.efficiency else ""
-    gains = [_number(gain, 2) if gain else "" for gain in (row.sample_gain, row.cpu_gain)]
+    gains = [number(gain, 2) if gain else "" for gain in (row.sample_gain, row.cpu_gain)]
     name = f"{row.source}: {row.method}" if row.source else row.method
     return name, row.figure, cost, *gains, verdict
 
@@ -183,7 +163,7 @@ def _comparisons(results: Sequence[Comparison]) -> Iterator[RenderableType]:
         yield Text(quantity, "bold")
         headings = ("method", "value ± error", "CPU to 1%", "sample\ngain", "CPU\ngain", "verdict")
         shown = [k for k, heading in enumerate(headings) if any(row[k] for row in rows)]
-        yield _table([headings[k] for k in shown], [[row[k] for k in shown] for row in rows], 1)
+        yield table([headings[k] for k in shown], [[row[k] for k in shown] for row in rows], 1)
         yield Text()
 
 
@@ -201,14 +181,17 @@ def _checks(results: Sequence[Check]) -> Iterator[RenderableType]:
         shown = [r for r in shown if r.verdict != "pass"]
     if shown:
         headings = ("case", "quantity", "estimate", "exact", "verdict", "reason")
-        yield _table(headings, list(map(_check_row, shown)), whole=2)
+        yield table(headings, list(map(_check_row, shown)), whole=2)
     yield Text(", ".join(f"{len(pool)} {verdict}" for verdict, pool in pools.items()), "bold")
 
 
-def _plans(results: Sequence[Plan]) -> Iterator[RenderableType]:
+def _plans(results: Sequence[Plan | CostPlan]) -> Iterator[RenderableType]:
     for plan in results:
+        if isinstance(plan, CostPlan):
+            yield from study_tables.cost_plan(plan)
+            continue
         links = [(j, f"{plan.loads[j]:.4g}", f"{units:,}") for j, units in plan.capacities.items()]
-        yield _table(("link", "erlangs", "capacity"), links)
+        yield table(("link", "erlangs", "capacity"), links)
         yield Text()
         rows = [
             (v.quantity, scientific(v.decimal, 6), "exact")
@@ -216,32 +199,17 @@ def _plans(results: Sequence[Plan]) -> Iterator[RenderableType]:
             else (v.quantity, with_error(v.decimal, v.decimal_std_error), v.method)
             for v in plan.values
         ]
-        yield _table(("quantity", f"at most {_number(plan.target)}", "by"), rows, whole=1)
-
-
-def _tunings(results: Sequence[Tuning]) -> Iterator[RenderableType]:
-    for r in results:
-        rows = [(name, f"{value:.9g}") for name, value in r.options.items()]
-        rows += [
-            ("relative variance of a sample", _number(r.relative_variance)),
-            (r.quantity, with_error(r.estimate.decimal, r.estimate.decimal_std_error)),
-            (
-                "runs, and those ruled out",
-                f"{len(r.trace):,}, {sum(t.ruled_out for t in r.trace):,}",
-            ),
-        ]
-        yield _table((r.method, f"tuned by {r.tuner}"), rows, whole=1)
-        yield Text(f"\nSimulate with --method {r.method} {r}")
+        yield table(("quantity", f"at most {number(plan.target)}", "by"), rows, whole=1)
 
 
 def _vectors(results: Sequence[Vector]) -> Iterator[RenderableType]:
     rows = [(r.id, r.quantity, scientific(r.value, 8), " ".join(r.tags)) for r in results]
-    yield _table(("id", "quantity", "value", "tags"), rows)
+    yield table(("id", "quantity", "value", "tags"), rows)
 
 
 def _cases(results: Sequence[Case]) -> Iterator[RenderableType]:
     rows = [(r.name, r.kind, r.summary, r.source) for r in results]
-    yield _table(("case", "kind", "what it is", "source"), rows)
+    yield table(("case", "kind", "what it is", "source"), rows)
 
 
 def _methods(results: Sequence[MethodInfo]) -> Iterator[RenderableType]:
@@ -263,7 +231,9 @@ _LAYOUTS: dict[str, Callable[[Sequence[Any]], Iterator[RenderableType]]] = {
     "compare": _comparisons,
     "check": _checks,
     "plan": _plans,
-    "tune": _tunings,
+    "tune": study_tables.tunings,
+    "trajectory": study_tables.trajectories,
+    "stability": study_tables.stabilities,
     "vectors": _vectors,
     "cases": _cases,
     "methods": _methods,

@@ -1,20 +1,20 @@
 """The function behind `rarely tune`."""
 
-import os
 from collections.abc import Mapping
 from dataclasses import asdict
-from pathlib import Path
 
 from rarely.models.effort import Effort
 from rarely.models.errors import InputError, RefusalError, unknown
 from rarely.models.fields import Number, checked, non_negative, positive, whole_number
 from rarely.models.progress import Progress, silent
-from rarely.models.results import Tuning, Verdict
+from rarely.models.results import Verdict
+from rarely.models.studies import Tuning
+from rarely.outputs import File, Outputs
 from rarely.report import Report
 from rarely.validation.methods import candidates
 from rarely.validation.ranges import Varied, ranges
 from rarely.validation.sources import ModelSource, load_model, name_of, quantities_of
-from rarely.writing import as_csv, check_output, write_files
+from rarely.writing import as_csv
 
 _COSTS = ("variance", "work")
 
@@ -34,10 +34,11 @@ def tune(
     tuner: str | None = None,
     cost: str = "variance",
     samples: int = 2000,
-    levels: int = 32,
-    cooling: Number = 0.7,
+    levels: int | None = None,
+    cooling: Number | None = None,
     threshold: Number = 0,
-    output: str | os.PathLike[str] | None = None,
+    output: File = None,
+    plot: File = None,
     force: bool = False,
     max_seconds: float = 600,
     seed: int | None = None,
@@ -46,9 +47,10 @@ def tune(
     """The values of a simulator's numeric options that give the least variance, from short runs.
 
     `vary` names options, or maps them to a start and an end; by default those with a usual range
-    vary. `options` stay fixed. `tuner` is "line" (the default for one option) or "annealing". Each
-    run has `samples` samples, and one whose estimate is under `threshold` is ruled out. The `cost`
-    "work" is the variance times the CPU time. `output` gets the trace of all runs as CSV.
+    vary. `options` stay fixed. `tuner` is "line" (the default for one option), "annealing" or
+    "sa-issc". Each run has `samples` samples, and one whose estimate is under `threshold` is ruled
+    out. The `cost` "work" is the variance times the CPU time. `output` gets the trace of all runs
+    as CSV, and `plot` a picture of it.
     """
     loaded = load_model(model)
     asked, *more = quantities_of(loaded, quantity)
@@ -62,12 +64,15 @@ def tune(
     varied = ranges(chosen, loaded, vary, options or {})
     if cost not in _COSTS:
         raise InputError(unknown("cost", cost, _COSTS))
-    if not 0.01 <= (factor := float(checked("cooling", positive, cooling))) <= 0.9999:
-        raise InputError(f"cooling: must be from 0.01 to 0.9999, got {cooling}")
-    count = checked("levels", whole_number, levels, 4, 10_000)
+    schedule: dict[str, float] = {}
+    if levels is not None:
+        schedule["levels"] = checked("levels", whole_number, levels, 4, 10_000)
+    if cooling is not None:
+        schedule["cooling"] = float(checked("cooling", positive, cooling))
+        if not 0.01 <= schedule["cooling"] <= 0.9999:
+            raise InputError(f"cooling: must be from 0.01 to 0.9999, got {cooling}")
     effort = Effort.read(None, samples, max_seconds, seed, 1, usual_error=0, usual_seconds=600)
-    if output is not None:
-        check_output(Path(output), (".csv",), force)
+    files = Outputs(output, ".csv", plot, force)
     from rarely.validation.tuning import TUNERS, Task, tune_method  # loads numba
 
     if (search := tuner or ("line" if len(varied) == 1 else "annealing")) not in TUNERS:
@@ -83,8 +88,7 @@ def tune(
         effort=effort,
         progress=progress or silent,
     )
-    found, doubts = tune_method(task, search, count, factor)
-    if output is not None:
-        write_files({Path(output): _trace(found)}, replace=force)
+    found, doubts = tune_method(task, search, schedule)
+    files.write(found, _trace(found))
     verdict: Verdict = "inconclusive" if doubts else "pass"
     return Report("tune", (found,), name_of(model), effort.seed, verdict, tuple(doubts))

@@ -23,23 +23,15 @@ def check_target(path: Path) -> None:
         raise InputError(f"{path}: cannot be written: {why}")
 
 
-def check_output(path: Path, suffixes: Sequence[str], force: bool) -> None:
-    """Likewise, for a file whose name tells its format."""
-    check_target(path)
-    if path.suffix.lower() not in suffixes:
-        raise InputError(f"{path}: its name must end in {' or '.join(suffixes)}")
-    if path.exists() and not force:
-        raise InputError(f"{path}: exists; --force replaces it")
-
-
-def write_files(texts: Mapping[Path, str], *, replace: bool) -> None:
+def write_files(texts: Mapping[Path, str | bytes], *, replace: bool) -> None:
+    files = {path: t if isinstance(t, bytes) else t.encode() for path, t in texts.items()}
     try:
-        for path, text in texts.items():
+        for path, data in files.items():
             check_target(path)
-            if not replace and path.is_file() and path.read_bytes() != text.encode():
+            if not replace and path.is_file() and path.read_bytes() != data:
                 raise InputError(f"{path}: exists and differs; --force replaces it")
-        for path, text in texts.items():
-            _write(path, text.encode())
+        for path, data in files.items():
+            _write(path, data)
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None
 

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from rarely.models.base import FORMAT, Model, check_format
+from rarely.models.burst_path import BurstPath
 from rarely.models.cell_switch import CellSwitch
 from rarely.models.errors import InputError, unknown
 from rarely.models.fields import checked
@@ -15,10 +16,12 @@ from rarely.models.parsing import parse
 from rarely.models.queues import Queue, QueueNetwork
 from rarely.models.repairable import RepairableSystem
 from rarely.models.slotted_queue import SlottedQueue
+from rarely.models.tcp_red import TcpRed
 from rarely.models.text import read_text
 from rarely.models.video.multiplexer import VideoMultiplexer
 
 KINDS: Mapping[str, type[Model]] = {
+    "burst-path": BurstPath,
     "cell-switch": CellSwitch,
     "loss-network": LossNetwork,
     "markov-chain": MarkovChain,
@@ -27,6 +30,7 @@ KINDS: Mapping[str, type[Model]] = {
     "queue-network": QueueNetwork,
     "repairable-system": RepairableSystem,
     "slotted-queue": SlottedQueue,
+    "tcp-red": TcpRed,
     "video-multiplexer": VideoMultiplexer,
 }
 

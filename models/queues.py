@@ -75,17 +75,44 @@ class Node(Record):
         return Fraction(0) if routed > 1 and is_one(routed) else 1 - routed
 
 
+class Cost(Record):
+    """What `plan` minimises, and the bounds that it keeps."""
+
+    service_rate: PositiveRate
+    """The price of a unit of one server's rate."""
+    capacity: PositiveRate
+    loss: Routing
+    """The penalty for a unit of the rate of lost jobs, by the node at which they entered."""
+    min_service_rate: PositiveRate | None = None
+    max_service_rate: PositiveRate | None = None
+    min_capacity: Capacity = 1
+    max_capacity: Capacity = 1000
+
+    @model_validator(mode="after")
+    def _rising(self) -> Self:
+        if (self.min_service_rate or 0) > (self.max_service_rate or inf):
+            raise InputError("min_service_rate must not be above max_service_rate")
+        if self.min_capacity > self.max_capacity:
+            raise InputError("min_capacity must not be above max_capacity")
+        return self
+
+
 class QueueNetwork(Markovian):
     """An open network of exponential queues. It overflows when it holds `level` jobs in all."""
 
     kind: Literal["queue-network"] = "queue-network"
     level: Capacity | None = None
     nodes: tuple[Node, ...]
+    cost: Cost | None = None
 
     if TYPE_CHECKING:
 
         def __init__(
-            self, *, nodes: Sequence[Node | Mapping[str, Any]], level: int | None = None
+            self,
+            *,
+            nodes: Sequence[Node | Mapping[str, Any]],
+            level: int | None = None,
+            cost: Mapping[str, Any] | None = None,
         ) -> None: ...
 
     @model_validator(mode="after")
@@ -102,7 +129,21 @@ class QueueNetwork(Markovian):
                 raise InputError(f"nodes[{node.name!r}].next: jobs here can never leave")
         if self.level is None and not self._bounded:
             raise InputError("level: is missing, and no node has a capacity; give one or the other")
+        for name in self.cost.loss if self.cost else ():
+            if name not in (entries := [node.name for node in self.nodes if node.arrival_rate]):
+                raise InputError(f"cost.loss: {unknown('node with arrivals', name, entries)}")
+        if self.cost and len(self._bounded) < len(self.nodes):
+            raise InputError("cost: needs a capacity at every node, for a plan to start from")
         return self
+
+    @property
+    def price(self) -> Fraction:
+        """Of the servers and buffers that jobs reach."""
+        rate, place = (self.cost.service_rate, self.cost.capacity) if self.cost else (0, 0)
+        prices = (
+            rate * n.servers * n.service_rate + place * (n.capacity or 0) for n in self.visited
+        )
+        return sum(prices, Fraction(0))
 
     @cached_property
     def by_name(self) -> Mapping[str, Node]:

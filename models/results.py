@@ -252,42 +252,6 @@ class Plan:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Trial:
-    """One short run of a tuner."""
-
-    update: int
-    """How often the tuner had moved before it."""
-    options: Mapping[str, float]
-    samples: int
-    decimal: str
-    """The estimate."""
-    relative_variance: float
-    trusted: bool
-    ruled_out: bool
-    """It saw nothing, or did not end, or its estimate is too low."""
-
-
-@dataclass(frozen=True, kw_only=True)
-class Tuning:
-    """The options that a tuner found, to be given to `simulate`."""
-
-    quantity: str
-    method: str
-    tuner: str
-    options: Mapping[str, float]
-    relative_variance: float
-    """Of one sample, as seen in `estimate`."""
-    estimate: Estimate
-    """From a fresh, longer run with these options."""
-    path: tuple[Mapping[str, float], ...]
-    """The tuner's choice after each move."""
-    trace: tuple[Trial, ...]
-
-    def __str__(self) -> str:
-        return " ".join(f"--set {name}={value}" for name, value in self.options.items())
-
-
-@dataclass(frozen=True, kw_only=True)
 class Export:
     """A model in another tool's language."""
 

@@ -11,6 +11,7 @@ from fractions import Fraction
 from typing import Any
 
 from rarely.models.base import Model
+from rarely.models.burst_path import BurstPath
 from rarely.models.decimals import to_decimal, wide_context
 from rarely.models.errors import RefusalError
 from rarely.models.loss_network import LossNetwork
@@ -79,6 +80,36 @@ def _listed(chain: MarkovChain, quantity: Quantity) -> _Program:
 def _slotted(queue: SlottedQueue, quantity: Quantity) -> _Program:
     program = _listed(queue.chain, quantity)
     program.share = (f"({program.target} ? 1 : 0)", _number(queue.arrival.load))
+    return program
+
+
+def _path(path: BurstPath, quantity: Quantity) -> _Program:
+    counts, size, service = (
+        [f"n{k}" for k in range(path.nodes)],
+        path.wavelengths,
+        _number(path.service_rate),
+    )
+    full = [f"{' + '.join(counts[max(k - 1, 0) : k + 1])} = {size}" for k in range(path.nodes + 1)]
+    program = _Program(target=_any(full), stop=f"{' + '.join(counts)} = 0")
+    lost, offered = [], []
+    for k, (n, rate) in enumerate(zip(counts, map(_number, path.arrival_rates), strict=True)):
+        program.variables.append(f"{n} : [0..{size}] init 0;")
+        refused, moving = _any(full[k : k + 2]), f"{service} * {n}"
+        stopped = full[k + 2] if k + 2 < path.nodes else "false"
+        onward = [_step(after, 1) for after in counts[k + 1 : k + 2]]
+        if path.arrival_rates[k]:
+            program.event(f"!({refused})", rate, _step(n, 1))
+        program.event(f"{n} > 0 & !({stopped})", moving, _step(n, -1), *onward)
+        program.event(f"{n} > 0 & {stopped}", moving, _step(n, -1))
+        for node, flow, is_lost in ((k + 1, rate, refused), (k + 2, moving, stopped)):
+            if quantity.subject in ("", str(node)):
+                lost.append(f"({is_lost} ? {flow} : 0)")
+                offered += [flow] if quantity.subject or flow == rate else []
+    shares = {
+        "loss": (" + ".join(lost), " + ".join(offered)),
+        "mean-number": (" + ".join(counts), "1"),
+    }
+    program.share = shares.get(quantity.measure)
     return program
 
 
@@ -178,6 +209,7 @@ def _loss_network(network: LossNetwork, quantity: Quantity) -> _Program:
 
 
 _BUILDERS: dict[type, Callable[[Any, Quantity], _Program]] = {
+    BurstPath: _path,
     LossNetwork: _loss_network,
     MarkovChain: _listed,
     Queue: _network,

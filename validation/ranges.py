@@ -11,9 +11,6 @@ from rarely.validation.methods.method import Method, Option, Span
 Varied = str | Iterable[str] | Mapping[str, Sequence[Number] | str | None] | None
 """Names, or NAME=START:END; or a mapping from names to pairs."""
 
-_WIDE = 10
-_DIGITS = 6
-
 
 @dataclass(frozen=True)
 class Range:
@@ -22,10 +19,7 @@ class Range:
 
     def at(self, share: float) -> float | int:
         """Rounded to a whole number if the option takes no other."""
-        start, end = self.span.start - self.span.origin, self.span.end - self.span.origin
-        is_wide = 0 < _WIDE * min(start, end) <= max(start, end)
-        offset = start * (end / start) ** share if is_wide else start + (end - start) * share
-        value = float(f"{self.span.origin + offset:.{_DIGITS + 3 * bool(self.span.origin)}g}")
+        value = self.span.at(share)
         try:
             self.option.read(value)
         except InputError as error:
@@ -53,15 +47,25 @@ def _span(name: str, ends: Sequence[Number] | str) -> Span:
     return Span(start, end)
 
 
+def spans_of(varied: Varied) -> dict[str, Span | None]:
+    """None for a name without a range."""
+    spans: dict[str, Span | None] = {}
+    for name, ends in _pairs(varied):
+        if name in spans:
+            raise InputError(f"vary {name}: is given twice")
+        spans[name] = None if ends is None else _span(name, ends)
+    return spans
+
+
 def ranges(method: Method, model: Model, varied: Varied, fixed: Iterable[str]) -> list[Range]:
     """By default, every option that has a usual range and is not fixed."""
     options, found = {option.name: option for option in method.options}, dict[str, Range]()
-    for name, ends in _pairs(varied):
+    for name, given in spans_of(varied).items():
         if name not in options:
             raise InputError(f"{method.name}: {unknown('option', name, options)}")
-        if name in fixed or name in found:
+        if name in fixed:
             raise InputError(f"option {name}: is given twice")
-        if (span := options[name].span(model) if ends is None else _span(name, ends)) is None:
+        if (span := given or options[name].span(model)) is None:
             raise InputError(f"vary {name}: has no usual range here; write {name}=START:END")
         found[name] = Range(options[name], span)
     usual = [Range(o, s) for o in method.options if o.name not in fixed and (s := o.span(model))]

@@ -15,16 +15,18 @@ from rarely.models.errors import RefusalError
 from rarely.models.markovian import FORMS
 from rarely.models.progress import COMPILING, Progress
 from rarely.models.quantity import Quantity
-from rarely.models.results import Estimate, Trial, Tuning
+from rarely.models.results import Estimate
+from rarely.models.studies import Trial, Tuning
 from rarely.reference.tuning import searches
-from rarely.reference.tuning.costs import Objective, Observation
+from rarely.reference.tuning.costs import Objective, Observation, share_seen
 from rarely.validation.methods.method import Method
 from rarely.validation.ranges import Range
 from rarely.validation.simulating import simulate_model
 
-TUNERS: Mapping[str, Callable[[Objective, np.random.Generator, int, float], None]] = {
+TUNERS: Mapping[str, Callable[..., None]] = {
     "line": searches.line_search,
     "annealing": searches.mean_field_annealing,
+    "sa-issc": searches.simulated_annealing,
 }
 
 _BRIEF = {"max-steps": 10**6, "exact-variance": False}
@@ -104,6 +106,8 @@ class _Runs(Objective):
             work = estimate.cpu_seconds / estimate.samples if self.task.counts_work else 1
             with wide_context():
                 log_value = float(value.ln())
+            if estimate.tail_index and estimate.effective_samples:
+                work /= share_seen(estimate.tail_index, estimate.effective_samples)
             error = estimate.relative_error
             seen = Observation(self.sign * log_value, error, log(variance * work), estimate.trusted)
         trial = Trial(
@@ -129,11 +133,11 @@ class _Runs(Objective):
         return True
 
 
-def tune_method(task: Task, tuner: str, levels: int, cooling: float) -> tuple[Tuning, list[str]]:
+def tune_method(task: Task, tuner: str, schedule: Mapping[str, float]) -> tuple[Tuning, list[str]]:
     """The result, and the reasons for which it is not confirmed."""
     runs, doubts = _Runs(task), []
     try:
-        TUNERS[tuner](runs, runs.rng, levels, cooling)
+        TUNERS[tuner](runs, runs.rng, **schedule)
     except (_CutShortError, KeyboardInterrupt):
         doubts.append("stopped early: these are the best options so far")
     if not runs.path:

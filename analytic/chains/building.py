@@ -9,6 +9,7 @@ import numpy as np
 from rarely.analytic.chains.chain import Chain, Flags, Reward, only
 from rarely.analytic.chains.lattice import Integers, Lattice
 from rarely.analytic.request import Request
+from rarely.models.burst_path import BurstPath
 from rarely.models.errors import RefusalError
 from rarely.models.markov_chain import MarkovChain
 from rarely.models.markovian import FORMS, Markovian
@@ -149,6 +150,41 @@ def _repair_chain(system: RepairableSystem, quantity: Quantity, request: Request
     return _with_rewards(_from_events(lattice, events, down, request))
 
 
+def _path_chain(path: BurstPath, quantity: Quantity, request: Request) -> Chain:
+    long_run = FORMS[quantity.measure] == "long-run"
+
+    def room(bursts: Integers) -> Integers:
+        return np.asarray(path.wavelengths + long_run - bursts[:, -1:].sum(axis=1))
+
+    lattice = Lattice(path.nodes, room, request)
+    bursts, unit = lattice.states, np.eye(path.nodes + 1, path.nodes, dtype=np.int64)
+    # Link k lies before node k. Those at the ends are never fuller than their neighbours.
+    padded, once = np.pad(bursts, ((0, 0), (1, 1))), np.ones(len(bursts), dtype=np.int64)
+    full = padded[:, :-1] + padded[:, 1:] == path.wavelengths
+    events, lost, offered = [], [], []
+    for k, rate in enumerate(path.arrival_rates):
+        refused = full[:, k] | full[:, k + 1]
+        stopped = full[:, k + 2] if k + 2 < path.nodes else once == 0
+        events += [(rate, once * ~refused, bursts + unit[k])] if rate else []
+        events.append(
+            (path.service_rate, bursts[:, k], bursts - unit[k] + np.outer(~stopped, unit[k + 1]))
+        )
+        is_whole = quantity.measure != "loss" or not quantity.subject
+        if is_whole or quantity.subject == str(k + 1):
+            lost.append((rate, once * refused))
+            offered.append((rate, once))
+        if is_whole or quantity.subject == str(k + 2):
+            lost.append((path.service_rate, bursts[:, k] * stopped))
+            offered += [] if is_whole else [(path.service_rate, bursts[:, k])]
+    if not long_run:
+        return _from_events(lattice, events, None, request)
+    if quantity.measure == "mean-number":
+        chain = _from_events(lattice, events, bursts.sum(axis=1) > 0, request)
+        return _with_rewards(chain, [(Fraction(1), bursts.sum(axis=1))])
+    rewards = (lost, offered) if quantity.measure == "loss" else ()
+    return _with_rewards(_from_events(lattice, events, full.any(axis=1), request), *rewards)
+
+
 def _listed_chain(model: MarkovChain, quantity: Quantity, request: Request) -> Chain:
     number = {state: index for index, state in enumerate(model.rows)}
     edges = [(number[state], number[to]) for state, row in model.rows.items() for to in row]
@@ -173,6 +209,7 @@ def _listed_chain(model: MarkovChain, quantity: Quantity, request: Request) -> C
 
 
 _BUILDERS: dict[type, Callable[..., Chain]] = {
+    BurstPath: _path_chain,
     MarkovChain: _listed_chain,
     QueueNetwork: _network_chain,
     RepairableSystem: _repair_chain,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rarely.models.compiled import Floats, Integers, inner_kernel
-from rarely.reference.markov.process import LISTED, OUTSIDE, Process
+from rarely.reference.markov.process import LISTED, OUTSIDE, Process, has_room
 
 FREE = -1
 
@@ -36,7 +36,7 @@ def key_after(process: Process, bounds: Bounds, state: Integers, key: int, event
         return int(enters)
     if leaves != OUTSIDE:
         key -= bounds.strides[leaves]
-    if enters != OUTSIDE and state[enters] < process.capacity[enters]:
+    if enters != OUTSIDE and has_room(process, state, leaves, enters):
         key += bounds.strides[enters]
     return key
 

@@ -10,6 +10,7 @@ import numpy as np
 from rarely.models.compiled import Floats, Integers, inner_kernel, kernel, part_kernel
 from rarely.reference.markov.clock import draw_stay
 from rarely.reference.markov.process import (
+    OUTSIDE,
     Goal,
     Process,
     choose,
@@ -17,10 +18,11 @@ from rarely.reference.markov.process import (
     events,
     fill_rates,
     gap_to_home,
+    has_room,
     move,
 )
 
-NOTHING, TIME_TO_TARGET, SHARE_OF_TIME, SHARE_OF_ARRIVALS, POPULATION = range(5)
+NOTHING, TIME_TO_TARGET, SHARE_OF_TIME, SHARE_OF_ARRIVALS, POPULATION, LOST_BURSTS = range(6)
 
 
 class Reward(NamedTuple):
@@ -28,9 +30,23 @@ class Reward(NamedTuple):
 
     measure: int = NOTHING
     node: int = 0
+    """For bursts, OUTSIDE means the whole path."""
     from_outside: float = 0.0
     from_server: Floats = np.zeros(0)
     """With the two above: the rates at which jobs arrive at the watched node."""
+
+
+@inner_kernel
+def _bursts(process: Process, node: int, state: Integers, far: int) -> tuple[float, float]:
+    """The rates at which they are lost, and offered."""
+    lost = offered = 0.0
+    for event in range(len(process.rate)):
+        leaves, enters = process.leaves[event], process.enters[event]
+        if enters != OUTSIDE and node in (OUTSIDE, enters):
+            rate = process.rate[event] * (1 if leaves == OUTSIDE else state[leaves])
+            offered += rate if leaves == OUTSIDE or node != OUTSIDE else 0.0
+            lost += rate if far == 0 and not has_room(process, state, leaves, enters) else 0.0
+    return lost, offered
 
 
 @inner_kernel
@@ -41,6 +57,8 @@ def _earnings(process: Process, reward: Reward, state: Integers, far: int) -> tu
         for place in range(len(state)):
             jobs += state[place]
         return jobs, 1.0
+    if reward.measure == LOST_BURSTS:
+        return _bursts(process, reward.node, state, far)
     if reward.measure != SHARE_OF_ARRIVALS:
         return (1.0 if far == 0 else 0.0), 1.0
     offered = at_risk = reward.from_outside

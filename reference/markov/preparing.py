@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from rarely.models.errors import RefusalError
+from rarely.models.burst_path import BurstPath
+from rarely.models.errors import InputError, RefusalError
 from rarely.models.markovian import Markovian
 from rarely.models.quantity import Quantity
 from rarely.models.queues import Queue, QueueNetwork
@@ -15,7 +16,7 @@ from rarely.reference.markov import subsolution as bounds
 from rarely.reference.markov.cross_entropy import learn
 from rarely.reference.markov.cycles import Cycles, Family
 from rarely.reference.markov.problem import Problem, pose
-from rarely.reference.markov.process import LISTED
+from rarely.reference.markov.process import LISTED, OUTSIDE
 from rarely.reference.markov.reversal import reversed_cycles
 from rarely.reference.markov.rules import Rule
 from rarely.reference.markov.thresholds import find_thresholds
@@ -69,6 +70,37 @@ def bias(
         raise RefusalError("has conditional return only where cycles begin in the empty state")
     rule = partial(_biased, problem, forbids_stop=conditional_return, biases_clock=biases_clock)
     return {"rule": rule(bias), "family": Family("bias", rule, is_probability=False)}
+
+
+def standard_clock(
+    path: BurstPath,
+    quantities: Sequence[Quantity],
+    set_up: SetUp,
+    *,
+    max_steps: int,
+    **rates: float | None,
+) -> list[Cycles]:
+    """Hsu (2006), section 4.3.1.
+
+    The default is mild, as a clock that runs twice as fast has an infinite variance.
+    """
+    mild = min(max(path.wavelengths / float(path.busiest_load), 1) ** 0.5, 1.5)
+    usual = {"arrival_rate": mild, "local_rate": mild, "service_rate": 1 / mild}
+    if rates["local_rate"] and not (path.local_rate and path.nodes > 1):
+        raise InputError("option local-rate: this path has no local traffic")
+    first, local, service = (
+        given / float(getattr(path, name)) if (given := rates[name]) else factor
+        for name, factor in usual.items()
+    )
+
+    def sampler(problem: Problem) -> Cycles:
+        arrivals = np.where(problem.process.enters == 0, first, local)
+        factors = np.where(problem.process.leaves == OUTSIDE, arrivals, service)
+        return Cycles(
+            problem=problem, most_steps=max_steps, rule=Rule(factors=factors, biases_clock=True)
+        )
+
+    return [sampler(pose(path, quantity)) for quantity in quantities]
 
 
 def _with_thresholds(

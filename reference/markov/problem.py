@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from rarely.models.burst_path import BurstPath
 from rarely.models.compiled import Integers
 from rarely.models.errors import RefusalError
 from rarely.models.markov_chain import MarkovChain
@@ -24,6 +25,7 @@ from rarely.reference.markov.process import (
     LISTED,
     NETWORK,
     OUTSIDE,
+    PATH,
     REPAIRABLE,
     Goal,
     Process,
@@ -141,6 +143,34 @@ def _network_problem(network: QueueNetwork, quantity: Quantity) -> Problem:
     )
 
 
+def _path_problem(path: BurstPath, quantity: Quantity) -> Problem:
+    last = path.nodes - 1
+    moves = [(rate, OUTSIDE, k) for k, rate in enumerate(path.arrival_rates) if rate]
+    moves += [(path.service_rate, k, k + 1 if k < last else OUTSIDE) for k in range(path.nodes)]
+    process, pace = _process(PATH, moves)
+    sizes, sense = (
+        np.full(path.nodes, path.wavelengths),
+        np.where(process.leaves == OUTSIDE, UP, DOWN),
+    )
+    rewards = {
+        "loss": Reward(
+            plain.LOST_BURSTS,
+            int(quantity.subject) - 1 if str(quantity).startswith("loss:") else OUTSIDE,
+        ),
+        "mean-number": Reward(plain.POPULATION),
+    }
+    return Problem(
+        quantity=quantity,
+        process=process._replace(servers=sizes, capacity=sizes),
+        goal=_goal(path.nodes, level=FAR if quantity.measure == "mean-number" else 0),
+        pace=pace,
+        arrivals=sense,
+        drift=sense,
+        failures=sense,
+        reward=rewards.get(quantity.measure, Reward()),
+    )
+
+
 def _repair_problem(system: RepairableSystem, quantity: Quantity) -> Problem:
     parts = list(enumerate(system.fallible))
     moves = [(part.failure_rate, OUTSIDE, i) for i, part in parts]
@@ -237,6 +267,7 @@ def _listed_problem(chain: MarkovChain, quantity: Quantity) -> Problem:
 
 
 _BUILDERS: dict[type, Callable[..., Problem]] = {
+    BurstPath: _path_problem,
     MarkovChain: _listed_problem,
     QueueNetwork: _network_problem,
     RepairableSystem: _repair_problem,

@@ -1,7 +1,7 @@
 """The dynamics of a Markovian model, as arrays and compiled functions of the state.
 
-A state is a vector: the jobs at each node, the failed components of each type, or the number of a
-listed state. Events are numbered; those of a listed chain are its transitions.
+A state is a vector: the jobs or bursts at each node, the failed components of each type, or the
+number of a listed state. Events are numbered; those of a listed chain are its transitions.
 """
 
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from rarely.models.compiled import Floats, Integers, inner_kernel
 
-NETWORK, REPAIRABLE, LISTED = range(3)
+NETWORK, REPAIRABLE, LISTED, PATH = range(4)
 OUTSIDE = NO_EVENT = -1
 FAR = 2**40
 """More than any count or distance."""
@@ -55,6 +55,16 @@ def events(process: Process, state: Integers) -> tuple[int, int]:
 
 
 @inner_kernel
+def has_room(process: Process, state: Integers, leaves: int, enters: int) -> bool:
+    """For what is about to move. A burst needs the links on both sides, and may bring one along."""
+    taken = state[enters]
+    if process.kind == PATH:
+        before = state[enters - 1] if enters and leaves == OUTSIDE else 0
+        taken += max(before, state[enters + 1] if enters + 1 < len(state) else 0)
+    return bool(taken < process.capacity[enters])
+
+
+@inner_kernel
 def fill_rates(process: Process, state: Integers, rates: Floats) -> float:
     """Write the rate of each event, and return their sum."""
     total, idle_crews = 0.0, process.crews
@@ -66,10 +76,10 @@ def fill_rates(process: Process, state: Integers, rates: Floats) -> float:
         elif leaves != OUTSIDE:
             times = min(state[leaves], process.servers[leaves], idle_crews)
             idle_crews -= times
-        elif process.kind == NETWORK:
-            times = min(process.capacity[enters] - state[enters], 1)
-        else:
+        elif process.kind == REPAIRABLE:
             times = process.capacity[enters] - state[enters]
+        else:
+            times = 1 if has_room(process, state, leaves, enters) else 0
         rates[event] = times * process.rate[event]
         total += rates[event]
     return total
@@ -101,7 +111,7 @@ def move(process: Process, state: Integers, event: int) -> None:
         return
     if leaves != OUTSIDE:
         state[leaves] -= 1
-    if enters != OUTSIDE and state[enters] < process.capacity[enters]:
+    if enters != OUTSIDE and has_room(process, state, leaves, enters):
         state[enters] += 1
 
 
@@ -130,6 +140,11 @@ def distance(process: Process, goal: Goal, state: Integers) -> int:
             missing -= state[place]
         return missing
     least = FAR
+    if process.kind == PATH:
+        for place in range(len(state)):
+            least = min(
+                least, process.capacity[0] - state[place] - (state[place - 1] if place else 0)
+            )
     for cut in range(len(goal.cut_ends) - 1):
         least = min(least, missing_from_cut(goal, cut, state))
     return least

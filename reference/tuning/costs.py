@@ -16,6 +16,7 @@ from rarely.models.compiled import Floats
 
 _ALARM = 4.0
 """Standard errors."""
+_LEAST_SEEN = 0.2
 _LOG_DISTRUST = log(3)
 """A variance that a check has found fault with is taken to be this much larger."""
 
@@ -66,6 +67,11 @@ class Objective(ABC):
         """Logarithms, so that a temperature has no unit. Infinite for what is ruled out."""
         costs = [s.log_cost + _LOG_DISTRUST * (not s.trusted) for s in seen]
         return np.where([self.is_too_low(each) for each in seen], inf, costs)
+
+
+def share_seen(tail_index: float, hits: float) -> float:
+    """Of the variance of scores with a Pareto tail, roughly the part that so many of them show."""
+    return max(1 - float(max(hits, 1) ** (2 / max(tail_index, 2) - 1)), _LEAST_SEEN)
 
 
 def midpoints(count: int, low: float = 0.0, high: float = 1.0) -> Floats:

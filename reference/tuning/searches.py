@@ -1,6 +1,6 @@
-"""The two searches of Devetsikiotis and Townsend (1993), section 4."""
+"""The searches of Devetsikiotis and Townsend (1993), section 4, and of Hsu (2006), 4.2.2."""
 
-from math import ceil, inf, log
+from math import ceil, exp, inf, log
 
 import numpy as np
 
@@ -11,6 +11,10 @@ _ZOOMS = 4
 _LOG_PROMISING = log(3)
 _SCATTER_ALLOWED = 16
 _HOTTEST, _COLDEST = 1.0, 0.05
+_TEMPERATURES, _REPEATS, _FIRST_ACCEPTANCE = 20, 5, 0.9
+_PRECISE = 0.04
+_REACH = 0.1
+"""Of a move of simulated annealing, as a share of each range."""
 
 
 def _log_scatter(seen: list[Observation]) -> Floats:
@@ -24,7 +28,7 @@ def _log_scatter(seen: list[Observation]) -> Floats:
 
 
 def line_search(
-    objective: Objective, rng: np.random.Generator, levels: int, cooling: float
+    objective: Objective, rng: np.random.Generator, levels: int = 32, cooling: float = 0.7
 ) -> None:
     """Along the diagonal, by the variance and the scatter of the estimates (section 4.1).
 
@@ -51,23 +55,77 @@ def line_search(
 
 
 def mean_field_annealing(
-    objective: Objective, rng: np.random.Generator, levels: int, cooling: float
+    objective: Objective, rng: np.random.Generator, levels: int = 32, cooling: float = 0.7
 ) -> None:
     """Figure 2: a parameter is stepped through its levels, and set to their mean by eq. 9.
 
-    Where every level is ruled out, the figure would go to the middle and could stay there. We start
-    afresh with longer runs instead.
+    The figure's fixed levels are too coarse for a narrow valley, so ours close in on the point as
+    the temperature falls. Where every level is ruled out, the figure would go to the middle and
+    could stay there. We start afresh with longer runs instead.
     """
-    dimensions, line = objective.dimensions, midpoints(levels)
+    dimensions, reach = objective.dimensions, 1.0
     point, updates = rng.random(dimensions), 2 * dimensions - 1
     stages = ceil(log(_COLDEST / _HOTTEST) / log(cooling)) + 1
     for stage, update in np.ndindex(stages, updates):
         parameter, points = rng.integers(dimensions), np.tile(point, (levels, 1))
+        line = midpoints(levels, max(point[parameter] - reach, 0), min(point[parameter] + reach, 1))
         points[:, parameter] = line
         costs = objective.costs(objective.observe(points))
         if costs.min() == inf:
-            point = rng.random(dimensions)
+            point, reach = rng.random(dimensions), 1.0
             objective.lengthen()
             continue
         point[parameter] = boltzmann_mean(line, costs, _HOTTEST * cooling**stage)
+        reach *= cooling ** (1 / updates)
         objective.settle(point, (stage * updates + update + 1) / (stages * updates))
+
+
+def simulated_annealing(
+    objective: Objective, rng: np.random.Generator, levels: int = 15, cooling: float = 0.85
+) -> None:
+    """SA-ISSC, with the schedule of Hsu's section 4.3.2. It starts from the best of random points.
+
+    A point's cost is the mean of some runs. If one of them does not end, the point is rejected.
+    """
+    visited: list[tuple[Floats, list[Observation]]] = []
+
+    def cost_of(seen: list[Observation]) -> float:
+        return float(np.logaddexp.reduce(objective.costs(seen)))
+
+    def visit(point: Floats) -> int:
+        seen = objective.observe([point])
+        while len(seen) < _REPEATS and cost_of(seen) < inf:
+            seen += objective.observe([point])
+        visited.append((point, seen))
+        return len(visited) - 1
+
+    def cost(place: int) -> float:
+        """Not stored, as a later run may show that an estimate was too low."""
+        return cost_of(visited[place][1])
+
+    def neighbour(place: int) -> int:
+        point = visited[place][0]
+        return visit(rng.uniform(np.maximum(point - _REACH, 0), np.minimum(point + _REACH, 1)))
+
+    while (
+        cost(at := min([visit(p) for p in rng.random((levels, objective.dimensions))], key=cost))
+        == inf
+    ):
+        if not objective.lengthen():
+            return
+    # A short run misses the large weights of a rule that is too strong, and so favours it.
+    while visited[at][1][0].relative_error > _PRECISE and objective.lengthen():
+        at = visit(visited[at][0])
+    first = at
+    rises = [rise for _ in range(levels) if 0 < (rise := cost(neighbour(at)) - cost(at)) < inf]
+    temperature = float(np.mean(rises or [1])) / -log(_FIRST_ACCEPTANCE)
+    for stage in range(_TEMPERATURES):
+        for _ in range(levels):
+            tried = neighbour(at)
+            if cost(tried) < inf and rng.random() < exp(
+                min(cost(at) - cost(tried), 0) / temperature
+            ):
+                at = tried
+        temperature *= cooling
+        best = min(range(first, len(visited)), key=cost)
+        objective.settle(visited[best][0], (stage + 1) / _TEMPERATURES)

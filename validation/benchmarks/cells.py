@@ -96,7 +96,9 @@ def switches() -> Iterator[Measurement]:
         runs = {"resampling": estimate(model, _default(model), "resampling")}
         for start in ("path", "printed"):
             how = ("dynamic", milder | {"start": start})
-            runs[f"start={start}"] = estimate(model, _default(model), *how, samples=10**7 // model.ports**2 * 4)
+            runs[f"start={start}"] = estimate(
+                model, _default(model), *how, samples=10**7 // model.ports**2 * 4
+            )
         for label, found in runs.items():
             what = f"{name} with buffers of {capacity}, {label}, over direct"
             yield _ratio(what, replace(found, warnings=()), plain.value, plain.std_error)

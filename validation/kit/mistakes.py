@@ -46,12 +46,14 @@ def _resized(step: int) -> Change:
             return {"links": {name: size + step for name, size in m.links.items()}}
         if m.kind == "multicast-tree":
             return _each("links", lambda link: {"capacity": link.capacity + step})(m)
+        if m.kind == "burst-path":
+            return {"wavelengths": m.wavelengths + step}
         if m.kind == "repairable-system":
             return {"cut_sets": [{n: k + step for n, k in cut.items()} for cut in m.cut_sets]}
         if m.kind == "queue-network":
             nodes = _each("nodes", lambda n: {"capacity": n.capacity and n.capacity + step})(m)
             return {"level": m.level + step} if m.level else nodes
-        return {"capacity": m.capacity + step}
+        return {"capacity": m.capacity and m.capacity + step}
 
     return change
 

@@ -7,10 +7,16 @@ from collections.abc import Sequence
 
 from rarely.models.base import Model
 from rarely.models.errors import InputError, RefusalError, unknown
-from rarely.validation.methods import cells, loss, markov, multicast
+from rarely.validation.methods import cells, loss, markov, multicast, tcp_red
 from rarely.validation.methods.method import Method
 
-METHODS: Sequence[Method] = (*loss.METHODS, *multicast.METHODS, *markov.METHODS, *cells.METHODS)
+METHODS: Sequence[Method] = (
+    *loss.METHODS,
+    *multicast.METHODS,
+    *markov.METHODS,
+    *cells.METHODS,
+    *tcp_red.METHODS,
+)
 
 
 def candidates(verb: str, name: str, model: Model) -> list[Method]:

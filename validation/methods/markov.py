@@ -6,8 +6,9 @@ from functools import partial
 
 from rarely.analytic.request import CHAIN_DIGITS
 from rarely.models.errors import InputError
-from rarely.models.fields import non_negative, whole_number
+from rarely.models.fields import non_negative, positive, whole_number
 from rarely.models.markovian import FORMS
+from rarely.validation.methods import spans
 from rarely.validation.methods.method import Assumption, Method, Option, Span, one_of
 
 _MOST_BIAS = 10**50
@@ -34,6 +35,10 @@ def _share(value: object) -> float:
     return share
 
 
+def _rate(value: object) -> float:
+    return float(positive(value))
+
+
 def _any_share(model: object) -> Span:
     return Span(0, 1)
 
@@ -45,7 +50,7 @@ def _whole_numbers(value: object) -> list[int]:
 
 _QUEUES = ("queue", "queue-network")
 _FAILING = ("markov-chain", "repairable-system")
-_KINDS = (*_QUEUES, *_FAILING)
+_KINDS = (*_QUEUES, *_FAILING, "burst-path")
 _RARE = tuple(measure for measure in FORMS if measure != "mean-number")
 _OVERFLOW = ("overflow", "time-to-overflow")
 
@@ -225,6 +230,20 @@ METHODS: Sequence[Method] = (
             one_of("jump-chain", "continuous-time"),
             "jump-chain",
         ),
+    ),
+    _simulator(
+        "standard-clock",
+        "Draws all events from one clock at changed rates, until a link is full",
+        "Hsu (2006), section 4.3.1",
+        Option("arrival-rate", "at the first node", _rate, span=spans.arrival_rate),
+        Option("local-rate", "at each other node", _rate, span=spans.local_rate),
+        Option(
+            "service-rate",
+            "of a burst (default: all three are biased mildly)",
+            _rate,
+            span=spans.service_rate,
+        ),
+        kinds=("burst-path",),
     ),
     _for_failures(
         "simple-failure",

@@ -26,11 +26,18 @@ class Assumption:
 
 @dataclass(frozen=True)
 class Span:
-    """A range for `tune`. A wide one is searched by the logarithm of the distance from `origin`."""
+    """A range to search. A wide one goes by the logarithm of the distance from `origin`."""
 
     start: float
     end: float
     origin: float = 0.0
+
+    def at(self, share: float) -> float:
+        """Rounded, so that it can be typed."""
+        start, end = self.start - self.origin, self.end - self.origin
+        is_wide = 0 < 10 * min(start, end) <= max(start, end)
+        offset = start * (end / start) ** share if is_wide else start + (end - start) * share
+        return float(f"{self.origin + offset:.{9 if self.origin else 6}g}")
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Where `tune` looks for the multipliers of a queue or a switch: from no bias to far too much."""
+"""Where `tune` looks for the options of a biasing rule: from no bias to far too much."""
 
 from fractions import Fraction
 from typing import Any
@@ -44,3 +44,21 @@ def stay_idle(model: Any) -> Span | None:
     if not (stays := getattr(model.arrival, "stay_idle", None)):
         return None
     return Span(1, float(max(1 - 10 * (1 - stays), stays / 2) / stays))
+
+
+def _towards_full(path: Any, rate: Fraction, power: int) -> Span:
+    """The factor is the one that would alone fill the busiest link."""
+    factor = max(float(min(path.wavelengths / path.busiest_load, 10**20)), 2)
+    return Span(float(rate), float(rate) * factor**power)
+
+
+def arrival_rate(path: Any) -> Span:
+    return _towards_full(path, path.arrival_rate, 1)
+
+
+def local_rate(path: Any) -> Span | None:
+    return _towards_full(path, path.local_rate, 1) if path.local_rate and path.nodes > 1 else None
+
+
+def service_rate(path: Any) -> Span:
+    return _towards_full(path, path.service_rate, -1)

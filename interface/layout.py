@@ -1,0 +1,29 @@
+"""What all tables share. Every cell is plain text, so a name can never act as markup."""
+
+from collections.abc import Sequence
+
+from rich import box
+from rich.table import Table
+from rich.text import Text
+
+from rarely.models.decimals import scientific
+
+Cell = str | Text
+
+
+def table(headings: Sequence[str], rows: Sequence[Sequence[Cell]], whole: int = 0) -> Table:
+    """Cells fold where they must, and are never cut. Column `whole` is the last to fold."""
+    laid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for column, heading in enumerate(headings):
+        widest = max((len(row[column]) for row in rows), default=0)
+        laid.add_column(heading, overflow="fold", no_wrap=column == whole and widest <= 32)
+    for row in rows:
+        laid.add_row(*(Text(cell) if isinstance(cell, str) else cell for cell in row))
+    return laid
+
+
+def number(value: float | str | None, digits: int = 3) -> str:
+    if value is None:
+        return "-"
+    rounded = float(f"{float(value):.{digits}g}")
+    return f"{rounded:.12g}" if 1e-3 <= rounded < 1e3 else scientific(value, digits)
