@@ -234,6 +234,23 @@ def video() -> Iterator[Question]:
         yield rarely.VideoMultiplexer(capacity=3, cells_per_frame=served, sources=sources), "loss"
 
 
+def burst() -> Iterator[Question]:
+    yield rarely.load_model("hsu-burst-1"), "loss", "published"
+    for nodes, size, rate in [(3, 2, 1), (4, 3, 0.1), (3, 3, 1e-90)]:
+        rates = {"arrival_rate": rate, "local_rate": rate / 2, "service_rate": 2}
+        model = rarely.BurstPath(nodes=nodes, wavelengths=size, **rates)
+        yield from ((model, quantity) for quantity in ("loss", "loss:2", "overflow"))
+
+
+def red() -> Iterator[Question]:
+    thresholds = {"min_threshold": 5, "max_threshold": 15, "max_probability": 0.1}
+    fields: dict[str, Any] = {"service_rate": 1, "service": "exponential", "weight": 1}
+    for rate, gentle in [(1.1, False), (1.1, True), (1e-45, False)]:
+        sources = [{"name": "poisson", "rate": rate}]
+        model = rarely.TcpRed(red=thresholds, gentle=gentle, capacity=20, sources=sources, **fields)
+        yield model, "loss"
+
+
 FAMILIES = (
     erlang,
     engset,
@@ -248,6 +265,8 @@ FAMILIES = (
     multicast,
     switch,
     video,
+    burst,
+    red,
 )
 
 

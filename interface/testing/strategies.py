@@ -15,6 +15,7 @@ except ImportError as error:
     raise ImportError("rarely.testing.strategies needs Hypothesis: install rarely[test]") from error
 
 from rarely.models.base import Model
+from rarely.models.burst_path import BurstPath
 from rarely.models.cell_switch import CellSwitch
 from rarely.models.errors import InputError, unknown
 from rarely.models.fields import Number, exact_number
@@ -25,9 +26,11 @@ from rarely.models.multicast_tree import MulticastTree
 from rarely.models.queues import Queue, QueueNetwork
 from rarely.models.repairable import RepairableSystem
 from rarely.models.slotted_queue import SlottedQueue
+from rarely.models.tcp_red import RedThresholds, TcpRed
 from rarely.models.video.multiplexer import VideoMultiplexer, VideoSource
 
 __all__ = [
+    "burst_paths",
     "cell_switches",
     "loss_networks",
     "markov_chains",
@@ -38,6 +41,7 @@ __all__ = [
     "repairable_systems",
     "slotted_queues",
     "tandems",
+    "tcp_reds",
     "video_multiplexers",
 ]
 
@@ -302,6 +306,38 @@ def repairable_systems(
     )
 
 
+@st.composite
+def burst_paths(
+    draw: st.DrawFn, *, max_nodes: int = 4, max_wavelengths: int = 3, rates: Rates = _RATES
+) -> BurstPath:
+    """With and without local traffic."""
+    return BurstPath(
+        nodes=draw(_up_to(max_nodes)),
+        wavelengths=draw(_up_to(max_wavelengths)),
+        arrival_rate=draw(rates),
+        local_rate=draw(rates | st.just(0)),
+        service_rate=draw(rates),
+    )
+
+
+@st.composite
+def tcp_reds(draw: st.DrawFn, *, is_memoryless: bool = True, rates: Rates = _RATES) -> TcpRed:
+    """By default with Poisson packets and no averaging, which alone is solved exactly."""
+    low, width = draw(_up_to(3)) - 1, draw(_up_to(3))
+    connections = {"count": draw(_up_to(3)), "round_trip": draw(rates)}
+    return TcpRed(
+        service_rate=draw(rates),
+        service="exponential",
+        capacity=draw(st.none() | st.just(low + width + 1)),
+        weight=1 if is_memoryless else draw(_CHANCES),
+        gentle=draw(st.booleans()),
+        red=RedThresholds(
+            min_threshold=low, max_threshold=low + width, max_probability=draw(_CHANCES)
+        ),
+        sources=[{"name": "s0"} | ({"rate": draw(rates)} if is_memoryless else connections)],
+    )
+
+
 _BY_KIND: dict[str, Callable[[], st.SearchStrategy[Model]]] = {
     "queue": queues,
     "slotted-queue": slotted_queues,
@@ -310,6 +346,8 @@ _BY_KIND: dict[str, Callable[[], st.SearchStrategy[Model]]] = {
     "queue-network": queue_networks,
     "markov-chain": markov_chains,
     "repairable-system": repairable_systems,
+    "burst-path": burst_paths,
+    "tcp-red": tcp_reds,
     "cell-switch": cell_switches,
     "video-multiplexer": video_multiplexers,
 }

@@ -27,7 +27,8 @@ def test_python_examples(page):
 )
 def test_model_examples_solve(text, tmp_path):
     (tmp_path / "model.toml").write_text(text, "utf-8")
-    assert all(0 < solution.value < 1 for solution in rarely.solve(tmp_path / "model.toml"))
+    how = {"quantities": "loss", "method": "fluid"} if "tcp-red" in text else {}
+    assert all(0 < solution.value < 1 for solution in rarely.solve(tmp_path / "model.toml", **how))
 
 
 def test_links_lead_somewhere_and_the_readme_lists_every_page():

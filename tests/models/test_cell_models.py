@@ -1,4 +1,4 @@
-"""Files of general queues, switches and multiplexers, and traces as people have them.
+"""Files of the models with cells, bursts and packets, and video traces as people have them.
 
 The files in `traces/` are the output of ffprobe 5.1 for one generated clip, with sound.
 """
@@ -12,12 +12,22 @@ import pytest
 from rarely import InputError, VideoMultiplexer, VideoSource, load_model
 from rarely.models.video.films import FILMS
 from support.cells import PRIORITIES, general
+from support.markov_models import PATH, open_network
+from support.red import link, red, tcp
 
 STORED = Path(__file__).parents[1] / "stored" / "format-1"
 TRACES = Path(__file__).parent / "traces"
 SHOWN = (1189, 418, 362, 719, 340, 288, 667, 391, 423, 668, 438, 407, 1352, 472)
 SENT = (1189, 719, 418, 362, 667, 340, 288, 668, 391, 423, 1352, 438, 407, 472)
 MODELS = {
+    "burst-path": PATH,
+    "priced-network": open_network({"arrival_rate": 1, "service_rate": 2, "capacity": 3}).replace(
+        cost={"service_rate": 1, "capacity": 2, "loss": {"0": 3}}
+        | {"min_service_rate": 0.5, "max_service_rate": 9, "min_capacity": 2, "max_capacity": 8}
+    ),
+    "tcp-red": link(tcp(3, 0.1, in_profile=True), {"rate": 7}, red_in=red(9, 90, 0.05)).replace(
+        service="exponential", capacity=200, rule="original", gentle=True, queueing_delay=True
+    ),
     "general-queue": general({1: 0.4, 3: 0.6}, 1.5, 5),
     "cell-switch": PRIORITIES.replace(element_size=1),
     "video-multiplexer": VideoMultiplexer(

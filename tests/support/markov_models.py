@@ -2,7 +2,15 @@
 
 from hypothesis import strategies as st
 
-from rarely import InputError, MarkovChain, Queue, QueueNetwork, RepairableSystem, SlottedQueue
+from rarely import (
+    BurstPath,
+    InputError,
+    MarkovChain,
+    Queue,
+    QueueNetwork,
+    RepairableSystem,
+    SlottedQueue,
+)
 from rarely.testing import strategies
 
 
@@ -32,7 +40,7 @@ def repairable(parts, cut_sets, crews=None):
 
 
 def is_finite(model):
-    return all(node.capacity for node in getattr(model, "nodes", ()))
+    return model.kind != "queue-network" or all(node.capacity for node in model.nodes)
 
 
 def asked_of(model, measures):
@@ -45,7 +53,7 @@ def asked_of(model, measures):
             found += map(str, model.quantities(measure + ":12" * (measure == "transient")))
         except InputError:
             continue
-    return found
+    return found + ["loss:2"] * ("loss" in found and model.kind == "burst-path" and model.nodes > 1)
 
 
 def slotted(capacity, arrival, service_probability, same_slot_service=False):
@@ -107,17 +115,31 @@ STEPS = chain(
     stop="a",
     time="discrete",
 )
-FIXED = [queue(0.9, 6, servers=2), queue(0.6, 3), FEEDBACK, LOSSY, TANDEM, PLANT, DETOURS, STEPS]
+PATH = BurstPath(nodes=3, wavelengths=2, arrival_rate=0.4, local_rate=0.2, service_rate=1.5)
+FIXED = [
+    PATH,
+    queue(0.9, 6, servers=2),
+    queue(0.6, 3),
+    FEEDBACK,
+    LOSSY,
+    TANDEM,
+    PLANT,
+    DETOURS,
+    STEPS,
+]
 
 WILD_RATES = st.sampled_from([1, "1/2", 3, "1/5", "1e-130", "1e-9", 10**7, "1e100"])
 
 
-def markov_models(kinds=("queue", "queue-network", "markov-chain", "repairable-system"), **rates):
+def markov_models(
+    kinds=("queue", "queue-network", "markov-chain", "repairable-system", "burst-path"), **rates
+):
     """Small enough to be solved in fractions."""
     by_kind = {
         "queue": strategies.queues(**rates),
         "queue-network": strategies.queue_networks(max_level=4, max_capacity=2, **rates)
         | strategies.tandems(max_level=4, **rates),
+        "burst-path": strategies.burst_paths(max_wavelengths=2, **rates),
         "markov-chain": strategies.markov_chains(**rates),
         "repairable-system": strategies.repairable_systems(max_types=2, **rates)
         | strategies.repairable_systems(max_count=2, **rates),

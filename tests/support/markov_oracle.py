@@ -43,6 +43,19 @@ def _network_events(nodes, state):
             yield rate, _shift(state, leaves, None if lost else to), leaves is None, to, lost
 
 
+def _links(state):
+    return [sum(state[k : k + 2]) for k in range(max(len(state) - 1, 1))]
+
+
+def _burst_events(model, state):
+    """As for a network. A burst is lost if, with it there, some link would be overfull."""
+    offers = [(model.local_rate if k else model.arrival_rate, None, k) for k in range(len(state))]
+    offers += [(n * model.service_rate, k, k + 1) for k, n in enumerate(state)]
+    for rate, leaves, to in offers:
+        lost = max(_links(_shift(state, leaves, to))) > model.wavelengths
+        yield rate, _shift(state, leaves, None if lost else to), leaves is None, to, lost
+
+
 def _repair_events(model, state):
     crews = model.crews or inf
     for i, part in enumerate(model.components):
@@ -70,6 +83,10 @@ class Question:
                 for cut in model.cut_sets
             )
             self._events = lambda state: _repair_events(model, state)
+        elif model.kind == "burst-path":
+            self.start = (0,) * model.nodes
+            self.is_target = lambda state: model.wavelengths in _links(state)
+            self._events = lambda state: _burst_events(model, state)
         else:
             self.nodes = _nodes(model)
             self.start = (0,) * len(self.nodes)
@@ -99,7 +116,12 @@ class Question:
         """What a long-run quantity's numerator and denominator earn in a unit of time."""
         if self.measure == "mean-number":
             return sum(state), 1
-        if self.measure not in ("full", "loss"):
+        if self.model.kind == "burst-path" and self.measure == "loss":
+            offers = [e for e in self._events(state) if self.subject in ("", str(e[3] + 1))]
+            return sum(e[0] for e in offers if e[4]), sum(
+                e[0] for e in offers if e[2] or self.subject
+            )
+        if self.measure not in ("full", "loss") or self.model.kind == "burst-path":
             return int(self.is_target(state)), 1
         at = [node.name for node in self.model.nodes].index(self.subject) if self.subject else 0
         if self.measure == "full":

@@ -16,6 +16,7 @@ from support.checks import assert_calibrated, assert_close, assert_estimates
 from support.markov_models import FIXED, slotted
 from support.markov_oracle import slotted_loss
 from support.networks import LIGHT, REROUTED, TANGLED, calls, erlang, network, rerouted_networks
+from support.red import MEMORYLESS
 from support.static import FORKED, STATIC
 
 MULTIRATE_LINK = network({"a": 9}, calls("a", 1.5), calls("a", 0.7, demand=3, service_rate=2))
@@ -43,7 +44,7 @@ def check_solver(method, model, truth=None):
 @pytest.mark.parametrize("method", METHODS, ids=lambda method: method.name)
 def test_every_method_has_a_cross_check(method):
     assert method.role in ("exact", "estimate", "approximation")
-    every = [*FIXED_MODELS, *FIXED, SLOTTED, FORKED, *CELL_MODELS]
+    every = [*FIXED_MODELS, *FIXED, SLOTTED, FORKED, *CELL_MODELS, MEMORYLESS]
     for kind in method.kinds:
         models = [model for model in every if model.kind == kind]
         assert any(not method.obstacle(model) for model in models), kind

@@ -18,7 +18,7 @@ from support.markov_oracle import markov_value, slotted_loss
 
 ROOT = Path(__file__).parents[2]
 ALL = vectors().results
-RELEASED = {214: "dffe82614039bb3034f93b204b4127b7", 240: "795dc4477296424f1e276ff9a2307e6d"}
+RELEASED = {214: "dffe82614039bb3034f93b204b4127b7", 253: "04c51b62243cbe4c3ac237be56c20b75"}
 """For the suite's length at each release, a digest of those ids and what they mean."""
 
 
@@ -57,6 +57,7 @@ def test_the_costly_ones_to_every_digit():
         ("chain", [*range(1, 13), *range(17, 22), 24, 25]),
         ("multicast", [1, 5, 9, 10]),
         ("video", [2]),
+        ("burst", [2, 3, 4]),
     ],
 )
 def test_small_vectors_agree_with_the_independent_oracles(family, numbers):

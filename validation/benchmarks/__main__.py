@@ -13,6 +13,7 @@ from rarely.validation.benchmarks import (
     judge,
     loss_networks,
     markov,
+    planning,
     rerouting,
     static,
     trust,
@@ -68,6 +69,7 @@ _GROUPS: dict[str, Callable[[], Iterator[Measurement]]] = {
     "chains": _chains,
     "cells": lambda: chain(cells.against_direct(), cells.switches()),
     "video": cells.video,
+    "planning": lambda: chain(planning.burst_path(), planning.searches()),
     "trust": lambda: trust.trust_rates(sizes=(1000, 10_000, 100_000), seeds=10),
     "judge": _judge,
 }

@@ -1,0 +1,48 @@
+"""The verbs that write data and pictures."""
+
+import csv
+import json
+
+import pytest
+from click.testing import CliRunner
+
+from rarely.cli import main
+
+
+@pytest.mark.parametrize(
+    ("arguments", "columns", "label"),
+    [
+        (
+            "trajectory lassila-rio --duration 0.1 --runs 2",
+            "time in-queue packets:queue",
+            "rate:assured",
+        ),
+        ("stability lassila-red --form quasi-stationary", "a11 critical_gain", "-b12 b21"),
+        (
+            "stability lassila-red --vary count=10:40 --vary round_trip=0.05:0.15 --levels 3",
+            "count round_trip growth",
+            "no equilibrium",
+        ),
+        (
+            "tune dt-geo-10 --method dynamic --vary arrival --levels 4 --seed 1",
+            "arrival update",
+            "chosen",
+        ),
+    ],
+)
+def test_data_a_picture_and_json(arguments, columns, label, tmp_path):
+    data, picture = tmp_path / "data.csv", tmp_path / "picture.svg"
+    command = [*arguments.split(), "--output", str(data), "--plot", str(picture)]
+    result = CliRunner().invoke(main, [*command, "--json"], catch_exceptions=False)
+    assert len(json.loads(result.stdout)["results"]) == 1
+    with data.open() as file:
+        assert set(columns.split()) <= next(csv.DictReader(file)).keys()
+    assert label in picture.read_text()
+    assert "--force replaces it" in CliRunner().invoke(main, command).stderr
+    assert "──" in CliRunner().invoke(main, arguments.split(), catch_exceptions=False).stdout
+
+
+def test_a_plot_without_matplotlib_is_refused_before_the_work(monkeypatch, tmp_path):
+    monkeypatch.setattr("rarely.outputs.find_spec", lambda name: None)
+    result = CliRunner().invoke(main, ["plan", "hsu-software", "--plot", str(tmp_path / "a.png")])
+    assert (result.exit_code, "rarely[plot]" in result.stderr) == (2, True)
