@@ -12,7 +12,7 @@ _LOG_PROMISING = log(3)
 _SCATTER_ALLOWED = 16
 _HOTTEST, _COLDEST = 1.0, 0.05
 _TEMPERATURES, _REPEATS, _FIRST_ACCEPTANCE = 20, 5, 0.9
-_PRECISE = 0.04
+_PRECISE, _MOST_DOUBLINGS = 0.03, 3
 _REACH = 0.1
 """Of a move of simulated annealing, as a share of each range."""
 
@@ -114,8 +114,9 @@ def simulated_annealing(
         if not objective.lengthen():
             return
     # A short run misses the large weights of a rule that is too strong, and so favours it.
-    while visited[at][1][0].relative_error > _PRECISE and objective.lengthen():
-        at = visit(visited[at][0])
+    for _ in range(_MOST_DOUBLINGS):
+        if visited[at][1][0].relative_error > _PRECISE and objective.lengthen():
+            at = visit(visited[at][0])
     first = at
     rises = [rise for _ in range(levels) if 0 < (rise := cost(neighbour(at)) - cost(at)) < inf]
     temperature = float(np.mean(rises or [1])) / -log(_FIRST_ACCEPTANCE)
