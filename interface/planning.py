@@ -48,8 +48,7 @@ def _for_target(
 def _for_cost(
     network: QueueNetwork, responses: str, fresh: int | None, effort: Effort, request: Request
 ) -> tuple[CostPlan | None, list[str], bool]:
-    if network.cost is None:
-        raise InputError("cost: is missing; a network of queues is planned for its cost")
+    assert network.cost
     if responses not in _RESPONSES:
         raise InputError(unknown("responses", responses, _RESPONSES))
     count = checked("fresh", whole_number, _FRESH if fresh is None else fresh)
@@ -104,7 +103,7 @@ def plan(
         effort = Effort.read(rel_error, None, max_seconds, seed, workers, **usual)
         files = Outputs(output, ".json", None, force)
         found, notes, is_seeded = _for_target(network, quantities, target, effort, request)
-    elif isinstance(network, QueueNetwork):
+    elif isinstance(network, QueueNetwork) and network.cost:
         _refuse_others(
             network.kind, quantity=quantities or None, target=target, rel_error=rel_error
         )
@@ -117,7 +116,7 @@ def plan(
         files = Outputs(output, ".json", plot, force)
         found, notes, is_seeded = _for_cost(network, responses or "auto", fresh, effort, request)
     else:
-        raise RefusalError(f"plan takes a loss-network or a queue-network, not a {network.kind}")
+        raise RefusalError("plan takes a loss-network, or a queue-network that has a cost")
     if found:
         files.write(found, found.model.to_json() + "\n")
     return Report(

@@ -102,7 +102,10 @@ def test_cells_for_one_element_meet_in_the_middle_half_of_the_time():
     assert switch_chain._winners((0, 1, -1, -1), 2) == {frozenset({0, 1}): 1}
 
 
-@pytest.mark.parametrize("model", [switch(4, 1, 0.5), PRIORITIES.replace(capacity=2)])
+@pytest.mark.parametrize(
+    "model",
+    [PRIORITIES.replace(capacity=2), pytest.param(switch(4, 1, 0.5), marks=pytest.mark.campaign)],
+)
 def test_merging_symmetric_states_changes_nothing(model, monkeypatch):
     merged = solve(model)[0].value
     monkeypatch.setattr(switch_chain, "_renumbered", lambda ports, width: tuple(ports))

@@ -139,7 +139,7 @@ def markov_models(
         "queue": strategies.queues(**rates),
         "queue-network": strategies.queue_networks(max_level=4, max_capacity=2, **rates)
         | strategies.tandems(max_level=4, **rates),
-        "burst-path": strategies.burst_paths(max_wavelengths=2, **rates),
+        "burst-path": strategies.burst_paths(max_nodes=3, max_wavelengths=2, **rates),
         "markov-chain": strategies.markov_chains(**rates),
         "repairable-system": strategies.repairable_systems(max_types=2, **rates)
         | strategies.repairable_systems(max_count=2, **rates),

@@ -160,7 +160,7 @@ def test_a_search_that_does_not_converge_gives_no_plan(monkeypatch):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: plan("tandem-30"), "cost: is missing"),
+        (lambda: plan("tandem-30"), "that has a cost"),
         (lambda: plan("heegaard-1"), "target: is missing"),
         (lambda: plan("heegaard-1", target=0.1, fresh=3), "fresh: does not apply"),
         (lambda: plan(ALONE, target=0.1), "target: does not apply"),

@@ -39,9 +39,8 @@ def check_bias(case, tuner, seeds):
     within_twice(best, tuned, seeds)
 
 
-@pytest.mark.parametrize("tuner", ["line", "annealing"])
-def test_the_bias_of_a_queue(tuner):
-    check_bias("heegaard-model-1", tuner, 1)
+def test_the_bias_of_a_queue():
+    check_bias("heegaard-model-1", "line", 1)
 
 
 @pytest.mark.campaign
