@@ -43,7 +43,11 @@ def rows(lines: Sequence[str]) -> list[tuple[str, list[str]]]:
     first = next(filter(None, map(_RECORD.match, lines)), None)
     if first is None:
         return []
-    found, streams, start = [], [], lines.index(first.string)
+    # A damaged first record must not pass for a title.
+    mark = re.escape(first[2])
+    alike = re.compile(rf"^{first[1]}{mark}(?!.*size(?!=))|{mark}(\w+=)?\d+({mark}|$)")
+    start = next(k for k, line in enumerate(lines) if line == first.string or alike.search(line))
+    found, streams = [], []
     for number, line in enumerate(lines[start:], start + 1):
         cells = list(takewhile(lambda cell: "side_dat" not in cell, line.split(first[2])))
         while cells and not cells[-1]:

@@ -100,6 +100,10 @@ def _from_table(
         if not _FILLER.fullmatch(line)
     ]
     width = len(rows[0].cells)
+    for k, line in enumerate(lines[:first], 1):
+        cells = [] if _FILLER.fullmatch(line) else _split(line, separator)
+        if len(cells) == width and any(map(str.isdecimal, cells)):
+            raise InputError(f"line {k}: is not a row like those below; start a title with #")
     fitting = [h for h in _possible_headings(lines[:first], separator) if len(h) == width]
     headings = next((h for h in fitting if column in h or any(map(_size_heading, h))), [])
     sizes = _column(rows, headings, column)

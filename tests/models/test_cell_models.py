@@ -126,6 +126,9 @@ def test_tables(tmp_path, text, how):
         ("1,234\n2,345\n", "which of the 2 columns"),
         ("frame,1189,I\nframe,N/A,B\n", "line 2: a size: must be a number"),
         ("frame,1189,I\n[mpeg @ 0x1] error\n", "line 2: is not a frame record"),
+        ("Frame,1189,I\nframe,418,B\n", "line 1: is not a frame record"),
+        ("frame,n/a,I\nframe,418,B\n", "line 1: which of the 3 columns"),
+        ("n,type,size\nNaN,I,5\n2,P,6\n", "line 2: is not a row like those below"),
         ("bits\n1\n", "its sizes are in bits, but unit is 'bytes'"),
         ('{"frames": [{"pkt_size": "1"}, {}]}', "entry 2 of frames: has neither"),
         (

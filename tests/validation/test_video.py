@@ -85,7 +85,7 @@ def test_no_overload_needs_no_sample():
 @each_method
 def test_intervals_cover_95_percent_of_the_time(method):
     """The samples must vary enough to outweigh the deviations that every error bar imagines."""
-    model = MIXED.replace(capacity=25, phases="even")
+    model = MIXED.replace(capacity=15, phases="even")
     runs = [simulate(model, method=method, samples=20_000, seed=n)[0] for n in range(300)]
     assert_calibrated(runs, solve(model)[0].value)
 
