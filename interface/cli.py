@@ -92,6 +92,7 @@ def solve(**arguments: Any) -> None:
 @shared.method
 @shared.settings
 @shared.effort(usual_error=0.01, usual_seconds="60, 600 with --rel-error, none with --samples")
+@click.option("--checkpoint", metavar="FILE", help="Save the run here as it goes, or resume it.")
 @shared.as_json
 def simulate(**arguments: Any) -> None:
     """Estimate values, with 95% intervals.

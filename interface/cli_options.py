@@ -54,8 +54,13 @@ settings = click.option(
     help="An option of the method; may be repeated.",
 )
 seed = click.option("--seed", metavar="N", help="Repeat a run. Default: a fresh one, reported.")
-workers = click.option(
-    "--workers", metavar="N", help="Threads; the result is the same. Default: 1."
+workers = _together(
+    click.option(
+        "--workers",
+        metavar="N",
+        help="Threads; the result is the same. Default: 1, or all of a scheduler's.",
+    ),
+    click.option("--scheduler", metavar="ADDRESS", help="Run on this dask.distributed cluster."),
 )
 limits = _together(
     click.option(

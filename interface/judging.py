@@ -15,6 +15,7 @@ from rarely.models.errors import InputError, RefusalError, unknown
 from rarely.models.fields import checked, positive, whole_number
 from rarely.models.progress import Progress
 from rarely.models.results import Check, Export
+from rarely.models.writing import check_target, write_files
 from rarely.report import Report
 from rarely.validation.kit import running
 from rarely.validation.kit.judge import ALPHA, RTOL, Group, Standard, check_groups, gather, overall
@@ -23,7 +24,7 @@ from rarely.validation.kit.results_file import from_records, read_rows
 from rarely.validation.prism import to_prism
 from rarely.validation.sources import ModelSource, quantities_of
 from rarely.validation.vectors import SCHEMA, Vector, select
-from rarely.writing import as_csv, as_junit, check_target, write_files
+from rarely.writing import as_csv, as_junit
 
 File = str | PathLike[str]
 Names = str | Sequence[str]

@@ -5,7 +5,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from rarely.models.errors import InputError
-from rarely.writing import check_target, write_files
+from rarely.models.writing import check_target, write_files
 
 File = str | os.PathLike[str] | None
 

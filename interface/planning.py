@@ -1,5 +1,6 @@
 """The function behind `rarely plan`."""
 
+from concurrent.futures import Executor
 from typing import Any
 
 from rarely.analytic.request import DEFAULT_MEMORY, DEFAULT_OPERATIONS, Request
@@ -13,6 +14,7 @@ from rarely.models.queues import QueueNetwork
 from rarely.models.results import Estimate, Plan
 from rarely.models.studies import CostPlan
 from rarely.outputs import File, Outputs
+from rarely.reference.cluster import spread
 from rarely.report import Report
 from rarely.validation.planning import Planner, is_failure
 from rarely.validation.sources import ModelSource, Quantities, load_model, name_of, quantities_of
@@ -79,6 +81,8 @@ def plan(
     max_seconds: float | None = None,
     seed: int | None = None,
     workers: int = 1,
+    executor: Executor | None = None,
+    scheduler: str | None = None,
     max_memory: int | str = DEFAULT_MEMORY,
     max_operations: float = DEFAULT_OPERATIONS,
     progress: Progress | None = None,
@@ -102,10 +106,16 @@ def plan(
         _refuse_others(network.kind, responses=responses, samples=samples, fresh=fresh, plot=plot)
         effort = Effort.read(rel_error, None, max_seconds, seed, workers, **usual)
         files = Outputs(output, ".json", None, force)
-        found, notes, is_seeded = _for_target(network, quantities, target, effort, request)
+        with spread(effort, executor, scheduler) as effort:
+            found, notes, is_seeded = _for_target(network, quantities, target, effort, request)
     elif isinstance(network, QueueNetwork) and network.cost:
         _refuse_others(
-            network.kind, quantity=quantities or None, target=target, rel_error=rel_error
+            network.kind,
+            quantity=quantities or None,
+            target=target,
+            rel_error=rel_error,
+            executor=executor,
+            scheduler=scheduler,
         )
         cycles = checked(
             "samples", whole_number, _CYCLES if samples is None else samples, 100, 10**6

@@ -1,7 +1,10 @@
 """The functions behind the command line's verbs."""
 
 from collections.abc import Mapping
+from concurrent.futures import Executor
 from math import inf
+from os import PathLike
+from pathlib import Path
 
 from rarely.analytic.request import (
     DEFAULT_MEMORY,
@@ -12,6 +15,7 @@ from rarely.models.effort import Effort
 from rarely.models.errors import InputError, RefusalError, unknown
 from rarely.models.progress import Progress, silent
 from rarely.models.results import Comparison, Estimate, Solution, Variance
+from rarely.reference.cluster import spread
 from rarely.report import Report
 from rarely.validation.cases import Case, packaged_cases
 from rarely.validation.methods import METHODS
@@ -59,6 +63,9 @@ def simulate(
     max_seconds: float | None = None,
     seed: int | None = None,
     workers: int = 1,
+    executor: Executor | None = None,
+    scheduler: str | None = None,
+    checkpoint: str | PathLike[str] | None = None,
     progress: Progress | None = None,
 ) -> Report[Estimate]:
     """Estimates of `quantities`, each with a 95% interval and a word on whether to trust it.
@@ -66,18 +73,26 @@ def simulate(
     Each runs to `rel_error` (standard error over estimate; default 0.01) or for `samples`
     samples. `max_seconds` and Ctrl-C end the run early and return what has been gathered; the
     default is 60, or 600 if `rel_error` is given, and no limit with `samples`. Unless it ends
-    early, the same `seed` gives the same result for any number of `workers`. `options` are those
-    that `methods()` lists.
+    early, the same `seed` gives the same result for any number of `workers`. They are threads, or
+    those of an `executor`, or those of the dask `scheduler` at an address. A `checkpoint` file is
+    saved as the run goes, and resumed if it exists. `options` are those that `methods()` lists.
     """
     loaded = load_model(model)
     asked = quantities_of(loaded, quantities)
+    from rarely.reference.checkpoints import Checkpoint  # loads numba
+    from rarely.validation.simulating import simulate_model
+
+    kept = None if checkpoint is None else Checkpoint(Path(checkpoint))
+    if kept and seed is None:
+        seed = kept.seed
     patience = 60 if rel_error is None else 600
     effort = Effort.read(
         rel_error, samples, max_seconds, seed, workers, usual_error=0.01, usual_seconds=patience
     )
-    from rarely.validation.simulating import simulate_model  # loads numba
-
-    estimates = simulate_model(loaded, asked, method, options or {}, effort, progress or silent)
+    with spread(effort, executor, scheduler) as effort:
+        estimates = simulate_model(
+            loaded, asked, method, options or {}, effort, progress or silent, kept
+        )
     return Report("simulate", tuple(estimates), name_of(model), effort.seed)
 
 
@@ -90,6 +105,8 @@ def compare(
     max_seconds: float | None = None,
     seed: int | None = None,
     workers: int = 1,
+    executor: Executor | None = None,
+    scheduler: str | None = None,
     max_memory: int | str = DEFAULT_MEMORY,
     max_operations: float = DEFAULT_OPERATIONS,
     progress: Progress | None = None,
@@ -112,7 +129,8 @@ def compare(
     from rarely.validation.comparison import comparison_rows, gather, overall_verdict  # loads numba
 
     case = packaged_cases().get(model) if isinstance(model, str) else None
-    findings = gather(loaded, asked, request, effort)
+    with spread(effort, executor, scheduler) as effort:
+        findings = gather(loaded, asked, request, effort)
     rows = tuple(comparison_rows(asked, findings, case.published if case else ()))
     verdict = overall_verdict(asked, rows)
     return Report("compare", rows, name_of(model), effort.seed, verdict, tuple(findings.notes))

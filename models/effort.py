@@ -1,6 +1,7 @@
 """How long a simulation runs, and from which seed."""
 
 import secrets
+from concurrent.futures import Executor
 from dataclasses import dataclass
 from math import inf
 from typing import Self
@@ -28,6 +29,8 @@ class Effort:
     max_seconds: float
     seed: int
     workers: int
+    executor: Executor | None = None
+    """Without one, the workers are threads."""
 
     @classmethod
     def read(

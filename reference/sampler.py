@@ -59,6 +59,8 @@ class Sampler(ABC, Generic[Tally]):
 
     quantities: Sequence[Quantity]
     chunk_size: int
+    is_steered = False
+    """Whether it wants `past`. Its chunks then wait for earlier ones now and then."""
 
     @abstractmethod
     def run(self, rng: np.random.Generator, samples: int, past: Tally | None) -> Tally:

@@ -50,9 +50,13 @@ class Stepping(Sampler[Tally]):
         return self.pilot.moments.hits < _COMMON_ENOUGH * self.pilot.moments.count
 
     @property
+    def most_per_chunk(self) -> int:
+        return _MOST_PER_CHUNK
+
+    @property
     def chunk_size(self) -> int:  # type: ignore[override]
         per_sample = self.pilot.steps / self.pilot.moments.count
-        return int(min(max(CHUNK_STEPS / per_sample, 1), _MOST_PER_CHUNK))
+        return int(min(max(CHUNK_STEPS / per_sample, 1), self.most_per_chunk))
 
     def get_ready(self) -> None:
         _ = self.pilot

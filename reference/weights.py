@@ -12,7 +12,7 @@ from typing import Self
 
 import numpy as np
 
-from rarely.models.compiled import Floats
+from rarely.models.compiled import Floats, loop_kernel
 from rarely.reference.sampler import MIN_HITS, Reading
 
 RARE, COMMON, RATIO, ACCOUNTED = range(4)
@@ -62,6 +62,25 @@ class Moments:
         cross = float((deviations[RARE] * deviations[COMMON]).sum())
         largest = _top(scores.round(_TIE_DIGITS), np.ones(len(scores)))
         return cls(logs.shape[1], len(scores), log_scale, mean, central, cross, largest)
+
+    @classmethod
+    def unweighted(cls, rare: Floats, common: Floats | None) -> Self:
+        """The same from plain scores, several times faster. The other columns are all 1."""
+        log_scale, mean, central = np.zeros(4), np.ones(4), np.zeros((3, 4))
+        columns = {RARE: rare} if common is None else {RARE: rare, COMMON: common}
+        for column, values in columns.items():
+            unit = float(values.max())
+            log_scale[column] = log(unit) if unit else _NEGLIGIBLE
+            mean[column] = values.mean() / unit if unit else 0.0
+            central[:, column] = _power_sums(values, unit, mean[column]) if unit else 0.0
+        is_hit = rare > 0
+        hits, cross = rare[is_hit], 0.0
+        if common is not None and len(hits):
+            # The other samples add nothing, since the deviations of COMMON sum to 0.
+            deviations = common[is_hit] / common.max() - mean[COMMON]
+            cross = float((hits / hits.max() * deviations).sum())
+        largest = _top(np.log(hits).round(_TIE_DIGITS), np.ones(len(hits)))
+        return cls(len(rare), len(hits), log_scale, mean, central, cross, largest)
 
     def _about(self, log_scale: Floats, mean: Floats) -> tuple[Floats, float]:
         """The sums in another unit, and about another centre."""
@@ -130,6 +149,16 @@ class Moments:
         in_tail = np.clip(_TAIL_SIZE - (np.cumsum(counts) - counts), 0, counts)
         carried = in_tail @ np.expm1(scores - self.log_mean(RARE)) ** 2
         return float(carried / (self.relative(RARE, 2) + _IMAGINED))
+
+
+@loop_kernel
+def _power_sums(values: Floats, unit: float, mean: float) -> tuple[float, float, float]:
+    second = third = fourth = 0.0
+    for value in values:
+        deviation = value / unit - mean
+        square = deviation * deviation
+        second, third, fourth = second + square, third + square * deviation, fourth + square**2
+    return second, third, fourth
 
 
 def _top(scores: Floats, counts: Floats) -> Floats:

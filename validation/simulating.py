@@ -1,7 +1,9 @@
 """Choose a simulator for each quantity, and hand them to the driver."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
 
 from rarely.models.base import Model
 from rarely.models.compiled import announcing_compilation, cpu_clock, wall_clock
@@ -11,9 +13,11 @@ from rarely.models.markovian import Markovian
 from rarely.models.progress import Progress
 from rarely.models.quantity import Quantity
 from rarely.models.results import Estimate
-from rarely.reference.driver import Run, drive
+from rarely.reference.checkpoints import Checkpoint
+from rarely.reference.driver import drive
 from rarely.reference.estimates import NO_SAMPLES, to_estimate
 from rarely.reference.interruption import deferred_interrupt, stop_reason
+from rarely.reference.run import Run
 from rarely.reference.sampler import Reading, SetUp
 from rarely.validation.methods import METHODS, candidates
 from rarely.validation.methods.method import EXACT_VARIANCE, Method
@@ -21,6 +25,24 @@ from rarely.validation.methods.method import EXACT_VARIANCE, Method
 
 class _SetUpCutShortError(Exception):
     """The time ran out, or Ctrl-C came, while a method's tables were being built."""
+
+
+@dataclass
+class _CarryOn:
+    start: float
+    max_seconds: float
+    progress: Progress
+    interrupted: threading.Event
+
+    def __call__(self) -> None:
+        spent = (wall_clock() - self.start) / self.max_seconds
+        if self.interrupted.is_set() or spent >= 1:
+            raise _SetUpCutShortError
+        self.progress("setting up", spent)
+
+    def __reduce__(self) -> tuple[Callable[[], object], tuple[()]]:
+        """Some samplers keep it. Their copies on workers are set up already."""
+        return type(None), ()
 
 
 def _options(
@@ -105,27 +127,26 @@ def simulate_model(
     options: Mapping[str, object],
     effort: Effort,
     progress: Progress,
+    checkpoint: Checkpoint | None = None,
 ) -> list[Estimate]:
     methods = candidates("simulate", method, model)
     settings = _options(methods, model, options)
     first = methods[0].name
     estimates = _forced(model, quantities, first)
     sampled = [quantity for quantity in quantities if not model.forced_value(quantity)]
+    if checkpoint:
+        given = {name: str(settings[first][name.replace("-", "_")]) for name in options}
+        checkpoint.claim(model, list(map(str, quantities)), method, given, effort.seed)
     start = wall_clock()
-
-    def carry_on() -> None:
-        spent = (wall_clock() - start) / effort.max_seconds
-        if interrupted.is_set() or spent >= 1:
-            raise _SetUpCutShortError
-        progress("setting up", spent)
-
     with deferred_interrupt() as interrupted, announcing_compilation(progress):
+        carry_on = _CarryOn(start, effort.max_seconds, progress, interrupted)
         try:
             runs = _set_up(model, sampled, methods, settings, SetUp(carry_on, effort.seed))
         except _SetUpCutShortError:
             stopped = stop_reason(interrupted)
             estimates += [to_estimate(q, first, NO_SAMPLES, 0, 0.0, stopped) for q in sampled]
         else:
-            estimates += drive(runs, effort, start, progress, interrupted)
+            with checkpoint.keeping(runs, effort) if checkpoint else nullcontext() as save:
+                estimates += drive(runs, effort, start, progress, interrupted, save)
     by_name = {estimate.quantity: estimate for estimate in estimates}
     return [by_name[str(quantity)] for quantity in quantities]

@@ -110,7 +110,7 @@ def _decomposed(sampler: Decomposed, request: Request) -> tuple[Analysis, list[S
     scales = [*[beta] * (len(found) - 1), gamma]
     variances = [_relative(f.variance, scale) for f, scale in zip(found, scales, strict=True)]
     importance = np.ones(len(found))
-    if sampler.is_dynamic and any(variances):
+    if sampler.is_steered and any(variances):
         importance = np.array([float((each / max(variances)).sqrt()) for each in variances])
     shares = sample_shares(importance).tolist()
     total = sum(

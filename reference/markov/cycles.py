@@ -8,6 +8,7 @@ one. The delta method gives the error of the ratio.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from math import inf
 from typing import NamedTuple, Self
 
@@ -17,9 +18,11 @@ from rarely.models.compiled import Floats
 from rarely.models.quantity import Quantity
 from rarely.reference.bounds import unseen_share
 from rarely.reference.markov import biased
+from rarely.reference.markov.atlas import Atlas, chart, plain_cycles
 from rarely.reference.markov.biased import Thresholds, biased_samples
-from rarely.reference.markov.plain import plain_cycles, timed_paths
+from rarely.reference.markov.plain import TIME_TO_TARGET, Reward, timed_paths
 from rarely.reference.markov.problem import Problem
+from rarely.reference.markov.process import LISTED
 from rarely.reference.markov.rules import Rule
 from rarely.reference.sampler import Reading
 from rarely.reference.stepping import CHUNK_STEPS, Stepping, Tally
@@ -78,31 +81,54 @@ class Cycles(Stepping):
         how = (self.rule or Rule(), self.thresholds, p.horizon, samples, most_steps)
         return biased_samples(rng, p.process, p.goal, p.reward, *how)
 
-    def _plain_part(self, rng: np.random.Generator, samples: int, most_steps: int) -> Floats:
-        """The rare total, the common total and the steps of each plain path."""
+    @cached_property
+    def _reward(self) -> Reward:
+        """A plain cycle that ends at the target scores a hit as it does for a mean time."""
+        return self.problem.reward if self.is_ratio else Reward(TIME_TO_TARGET)
+
+    @cached_property
+    def _atlas(self) -> Atlas:
+        """Beside a rule, plain cycles take too little of the time to repay a table."""
         p = self.problem
-        if self.is_ratio:
-            return plain_cycles(rng, p.process, p.goal, p.reward, samples, most_steps)
-        return timed_paths(rng, p.process, p.goal, p.horizon, samples, most_steps)
+        return chart(p.process, p.goal, self._reward) if self.is_plain else Atlas()
+
+    def _plain_part(self, rng: np.random.Generator, samples: int, most_steps: int) -> Floats:
+        """Rows of the rare totals, the common totals and the steps of plain paths."""
+        p = self.problem
+        if p.form == "transient":
+            return timed_paths(rng, p.process, p.goal, p.horizon, samples, most_steps)
+        room, found = (p.goal.home.copy(), p.process.rate.copy()), np.empty((3, samples))
+        how = (self._reward, self._atlas, most_steps, room, found)
+        return found[:, : plain_cycles(rng, p.process, p.goal, *how)]
+
+    @property
+    def _is_all_plain(self) -> bool:
+        """A listed chain may stop in many states, which only the rare part knows of."""
+        has_stops = self.problem.form == "hitting" and self.problem.process.kind == LISTED
+        return self.is_plain and not has_stops
+
+    @property
+    def most_per_chunk(self) -> int:
+        return super().most_per_chunk * (4 if self._is_all_plain else 1)
 
     def draw(self, rng: np.random.Generator, samples: int, most_steps: int) -> Tally:
-        has_plain_part = self.is_ratio or (self.is_plain and self.problem.form == "transient")
-        logs, steps = np.zeros((4, samples)), []
+        if self._is_all_plain:
+            rare, common, taken = self._plain_part(rng, samples, most_steps)
+            moments = Moments.unweighted(rare, common if self.is_ratio else None)
+            return Tally(moments, float(taken.sum()), int(taken[-1] > most_steps))
+        logs, taken = np.zeros((4, samples)), np.zeros(0)
         with np.errstate(divide="ignore"):
-            if has_plain_part:
+            if self.is_ratio:
                 each = self.cycles_per_sample
-                paths = self._plain_part(rng, samples * each, most_steps)
-                totals = np.add.reduceat(paths[:, :2], np.arange(0, len(paths), each)) / each
+                _, common, taken = self._plain_part(rng, samples * each, most_steps)
+                totals = np.add.reduceat(common, np.arange(0, len(common), each)) / each
                 logs = logs[:, : len(totals)]
-                logs[[RARE, COMMON]] = np.log(totals.T)
-                steps.append(paths[:, 2])
-            if not (self.is_plain and has_plain_part):
-                records = self.rare_part(rng, logs.shape[1], most_steps).T
-                logs = logs[:, : records.shape[1]]
-                logs[RARE] = records[biased.LOG_SCORE]
-                logs[[RATIO, ACCOUNTED]] = np.log(records[[biased.RATIO, biased.ACCOUNTED]])
-                steps.append(records[biased.STEPS])
-        taken = np.concatenate(steps)
+                logs[COMMON] = np.log(totals)
+            records = self.rare_part(rng, logs.shape[1], most_steps).T
+            logs = logs[:, : records.shape[1]]
+            logs[RARE] = records[biased.LOG_SCORE]
+            logs[[RATIO, ACCOUNTED]] = np.log(records[[biased.RATIO, biased.ACCOUNTED]])
+        taken = np.concatenate([taken, records[biased.STEPS]])
         return Tally(Moments.of(logs), float(taken.sum()), int((taken > most_steps).sum()))
 
     def balanced(self) -> Self:
@@ -110,7 +136,7 @@ class Cycles(Stepping):
         if self.is_plain or not self.is_ratio or self.pilot.cut_off:
             return self
         cycles = self._plain_part(np.random.default_rng(0), self.pilot.moments.count, CHUNK_STEPS)
-        each = self.pilot.steps / self.pilot.moments.count / cycles[:, 2].mean() / 2
+        each = self.pilot.steps / self.pilot.moments.count / cycles[2].mean() / 2
         return replace(self, cycles_per_sample=int(min(max(each, 1), _MOST_CYCLES)))
 
     def is_hopeless(self) -> bool:

@@ -50,7 +50,7 @@ def _bursts(process: Process, node: int, state: Integers, far: int) -> tuple[flo
 
 
 @inner_kernel
-def _earnings(process: Process, reward: Reward, state: Integers, far: int) -> tuple[float, float]:
+def earnings(process: Process, reward: Reward, state: Integers, far: int) -> tuple[float, float]:
     """The rates of the numerator and the denominator."""
     if reward.measure == POPULATION:
         jobs = 0.0
@@ -87,7 +87,7 @@ def finish_cycle(
     far = distance(process, goal, state)
     for steps in range(1, most_steps + 1):
         total = fill_rates(process, state, rates)
-        numerator, denominator = _earnings(process, reward, state, far)
+        numerator, denominator = earnings(process, reward, state, far)
         rare, common = rare + numerator / total, common + denominator / total
         low, high = events(process, state)
         move(process, state, choose(rng, rates, low, high, total))
@@ -97,26 +97,6 @@ def finish_cycle(
         if gap_to_home(goal, state) == 0:
             return rare, common, steps
     return rare, common, most_steps + 1
-
-
-@kernel
-def plain_cycles(
-    rng: np.random.Generator,
-    process: Process,
-    goal: Goal,
-    reward: Reward,
-    samples: int,
-    most_steps: int,
-) -> Floats:
-    """A row of `finish_cycle` for each cycle. One that is cut off is the last."""
-    rows, rates, state = np.empty((samples, 3)), np.zeros(len(process.rate)), goal.home.copy()
-    for sample in range(samples):
-        state = goal.home.copy()
-        rare, common, steps = finish_cycle(rng, process, goal, reward, state, rates, most_steps)
-        rows[sample, 0], rows[sample, 1], rows[sample, 2] = rare, common, steps
-        if steps > most_steps:
-            return rows[: sample + 1]
-    return rows
 
 
 @part_kernel
@@ -170,15 +150,15 @@ def timed_paths(
     samples: int,
     most_steps: int,
 ) -> Floats:
-    """For each path: whether it hit in time, 1, and its steps. One that is cut off is the last."""
-    rows, rates = np.ones((samples, 3)), np.zeros(len(process.rate))
+    """A column for each path: whether it hit in time, 1, and its steps, up to one cut off."""
+    found, rates = np.ones((3, samples)), np.zeros(len(process.rate))
     for sample in range(samples):
         state, time_left, hit, taken = goal.home.copy(), horizon, False, 0
         while not hit and time_left >= 0:
             left = most_steps - taken
             hit, time_left, steps = walk_for(rng, process, goal, state, time_left, rates, left)
             taken += steps
-        rows[sample, 0], rows[sample, 2] = hit, taken
+        found[0, sample], found[2, sample] = hit, taken
         if taken > most_steps:
-            return rows[: sample + 1]
-    return rows
+            return found[:, : sample + 1]
+    return found

@@ -35,7 +35,7 @@ class Decomposed(Sampler[Strata]):
     ) -> None:
         self.quantities = [quantity]
         self.subproblems = [*numerators, denominator]
-        self.is_dynamic = allocation == "dynamic"
+        self.is_steered = allocation == "dynamic"
         usual = _CHUNK_SAMPLES * (4 if pilot else 1)
         self.chunk_size = max(denominator.chunk_size(usual), 16 * len(numerators))
         self._pilot = pilot
@@ -44,7 +44,7 @@ class Decomposed(Sampler[Strata]):
 
     def _importance(self, past: Strata | None) -> Floats:
         """Each subproblem's standard deviation, as a share of the result."""
-        if not (self.is_dynamic and len(self._units)):
+        if not (self.is_steered and len(self._units)):
             return np.ones(len(self.subproblems))
         if past is None:
             return np.append(self._units, self._units.sum())
