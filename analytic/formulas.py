@@ -7,6 +7,7 @@ more than 15 of them, print with `mpmath.nstr(value, digits)`.
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
+from decimal import Decimal
 from fractions import Fraction
 from math import floor
 from operator import mul, truediv
@@ -15,6 +16,7 @@ from typing import Any, TypeAlias
 import mpmath
 
 from rarely.analytic.request import GUARD_DIGITS, MAX_DIGITS
+from rarely.models.decimals import wide_context
 from rarely.models.errors import InputError
 from rarely.models.fields import (
     Number,
@@ -63,21 +65,27 @@ def _probability(value: Number) -> Real:
     return blocking
 
 
-def _sum_from_mode(mode: int, last: int, ratio: Callable[[int], Real]) -> Real:
-    """The sum of t(0..last) over t(mode), where ratio(i) = t(i) / t(i - 1) falls with i.
+def _sum_from_mode(
+    mode: int, last: int, load: Real, fraction: Real = 0, sources: int | None = None
+) -> Real:
+    """The sum of t(0..last) over t(mode), where t(i) / t(i - 1) = load / (fraction + i).
 
-    The terms fall ever faster on both sides of the mode, so only those near it are needed.
+    With `sources`, the load is that of each idle one. The terms fall ever faster on both sides of
+    the mode, so only those near it are needed. Decimals add them ten times faster than mpmath.
     """
-    total = mpmath.mpf(1)
-    negligible = +mpmath.eps
-    for indices, move in ((range(mode + 1, last + 1), mul), (range(mode, 0, -1), truediv)):
-        term = mpmath.mpf(1)
-        for index in indices:
-            term = move(term, ratio(index))
-            total += term
-            if term < negligible:
-                break
-    return total
+    digits = mpmath.mp.dps + 5
+    with wide_context(digits):
+        each, offset = (Decimal(mpmath.nstr(number, digits)) for number in (load, fraction))
+        total, negligible = Decimal(1), Decimal(10) ** -digits
+        for indices, move in ((range(mode + 1, last + 1), mul), (range(mode, 0, -1), truediv)):
+            term = Decimal(1)
+            for index in indices:
+                offered = each if sources is None else each * (sources - index + 1)
+                term = move(term, offered / (offset + index))
+                total += term
+                if term < negligible:
+                    break
+    return mpmath.mpf(str(total))
 
 
 def _erlang_b(load: Real, servers: Real) -> Real:
@@ -94,7 +102,7 @@ def _erlang_b(load: Real, servers: Real) -> Real:
         return load ** (fraction + index) * mpmath.rgamma(fraction + index + 1)
 
     mode = int(min(whole, max(0, load - fraction)))
-    total = term(mode) * _sum_from_mode(mode, whole, lambda index: load / (fraction + index))
+    total = term(mode) * _sum_from_mode(mode, whole, load, fraction)
     if fraction and load < 1:  # mpmath's upper function is very slow at tiny loads
         total += mpmath.exp(load) * (1 - mpmath.gammainc(fraction, 0, load, regularized=True))
     elif fraction:
@@ -174,7 +182,7 @@ def _engset(load: Number, servers: int, sources: int, digits: int, absent: int) 
             return mpmath.binomial(active, busy) * ratio**busy
 
         mode = min(count, floor(float((active + 1) * ratio / (1 + ratio))))
-        total = _sum_from_mode(mode, count, lambda busy: ratio * (active - busy + 1) / busy)
+        total = _sum_from_mode(mode, count, ratio, sources=active)
         return term(count) / (term(mode) * total)
 
 

@@ -3,6 +3,7 @@
 A stay counts with its mean length, which only lowers the variance (Heegaard 1998, section 3.2).
 """
 
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from rarely.reference.markov.process import (
     Goal,
     Process,
     choose,
+    copy_state,
     distance,
     events,
     fill_rates,
@@ -99,6 +101,26 @@ def finish_cycle(
     return rare, common, most_steps + 1
 
 
+@kernel
+def plain_cycles(
+    rng: np.random.Generator,
+    process: Process,
+    goal: Goal,
+    reward: Reward,
+    samples: int,
+    most_steps: int,
+) -> Floats:
+    """A column of `finish_cycle` for each cycle. One that is cut off is the last."""
+    found, rates, state = np.empty((3, samples)), np.zeros(len(process.rate)), goal.home.copy()
+    for sample in range(samples):
+        copy_state(goal.home, state)
+        rare, common, steps = finish_cycle(rng, process, goal, reward, state, rates, most_steps)
+        found[0, sample], found[1, sample], found[2, sample] = rare, common, steps
+        if steps > most_steps:
+            return found[:, : sample + 1]
+    return found
+
+
 @part_kernel
 def walk_for(
     rng: np.random.Generator,
@@ -139,6 +161,10 @@ def wander(rng: np.random.Generator, process: Process, start: Integers, steps: i
         for place in range(len(state)):
             path[step, place] = state[place]
     return path
+
+
+def count_visits(path: Integers) -> Counter[tuple[int, ...]]:
+    return Counter(zip(*path.T.tolist(), strict=True))
 
 
 @kernel

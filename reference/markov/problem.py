@@ -19,7 +19,7 @@ from rarely.models.quantity import Quantity
 from rarely.models.queues import Queue, QueueNetwork
 from rarely.models.repairable import RepairableSystem
 from rarely.reference.markov import plain
-from rarely.reference.markov.plain import Reward, wander
+from rarely.reference.markov.plain import Reward, count_visits, wander
 from rarely.reference.markov.process import (
     FAR,
     LISTED,
@@ -203,11 +203,11 @@ def _steps_to(process: Process, states: Integers, edges: object = slice(None)) -
 def _common_state(process: Process, start: Integers) -> Integers:
     """Where cycles begin. The seed is fixed, so that the choice belongs to the model alone."""
     path = wander(np.random.default_rng(0), process, start, _WANDER_STEPS)[_WANDER_STEPS // 5 :]
-    states, visits = np.unique(path, axis=0, return_counts=True)
-    if (path == start).all(axis=1).sum() >= _FAIR_SHARE * visits.max():
+    visits = count_visits(path)
+    most = max(visits.values())
+    if visits[tuple(start.tolist())] >= _FAIR_SHARE * most:
         return start
-    common: Integers = states[visits.argmax()].copy()
-    return common
+    return _integers(min(state for state, count in visits.items() if count == most))
 
 
 def _recurrent_state(process: Process, start: int, targets: Integers) -> int:
