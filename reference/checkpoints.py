@@ -115,10 +115,9 @@ class Checkpoint:
                 "kind": _KIND,
                 "format": FORMAT,
                 **asked,
-                "model": model.to_json(),
+                "model": model.model_dump_json(exclude_none=True),
                 "runs": [],
             }
-            self._write()
             return
         if model_from_fields(parse(self._content["model"], is_json=True)) != model:
             raise self._refusal("belongs to another model")
@@ -142,6 +141,7 @@ class Checkpoint:
     def keeping(self, runs: Sequence[Run], effort: Effort) -> Iterator[Callable[[], None]]:
         """Restore the runs, and save them at the end. Gives a function that saves them if due."""
         self._restore(runs, effort)
+        self._write()  # so that a file which cannot be written is an error now
         self._due = monotonic() + _LEAST_SECONDS_BETWEEN
         try:
             yield lambda: self._save(runs) if monotonic() >= self._due else None

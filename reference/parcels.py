@@ -1,12 +1,17 @@
 """Samplers on their way to other processes. A large one is sent only to workers that lack it."""
 
+import io
 import pickle
 import threading
 from collections import OrderedDict
 from functools import cache
 from hashlib import sha256
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any, NamedTuple, Self
+
+import cloudpickle
+from numba.extending import is_jitted
 
 from rarely import models, reference
 from rarely.reference.run import Chunk, Order
@@ -29,6 +34,14 @@ def _code_digest() -> str:
     return digest.hexdigest()
 
 
+class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
+    def reducer_override(self, item: Any) -> Any:
+        """A kernel goes by name, or the worker would compile it again without its cache."""
+        if is_jitted(item):
+            return resolve_name, (f"{item.__module__}:{item.__qualname__}",)
+        return super().reducer_override(item)
+
+
 class Parcel(NamedTuple):
     code: str
     key: str
@@ -36,7 +49,8 @@ class Parcel(NamedTuple):
 
     @classmethod
     def of(cls, sampler: Sampler[Any]) -> Self:
-        contents = pickle.dumps(sampler, pickle.HIGHEST_PROTOCOL)
+        _Packer(packed := io.BytesIO()).dump(sampler)
+        contents = packed.getvalue()
         return cls(_code_digest(), sha256(contents).hexdigest(), contents)
 
     def label(self) -> Self:

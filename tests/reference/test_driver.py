@@ -3,23 +3,21 @@ import os
 import signal
 import subprocess
 import sys
-from dataclasses import replace
+from itertools import count
 
 import pytest
 
 from rarely import InputError, simulate
+from rarely.models.compiled import wall_clock
+from rarely.reference import driver
 from rarely.validation.methods import METHODS
-from support.checks import assert_close
+from support.checks import assert_close, untimed
 from support.markov_models import PLANT, TANDEM
 from support.networks import REROUTED, TANGLED
 from support.static import FORKED
 
 SIMULATORS = [m.name for m in METHODS if m.role == "estimate" and not m.obstacle(TANGLED)]
 each_simulator = pytest.mark.parametrize("method", SIMULATORS)
-
-
-def untimed(report):
-    return [replace(estimate, cpu_seconds=0) for estimate in report]
 
 
 @each_simulator
@@ -62,8 +60,11 @@ def test_tiny_runs_are_exact_in_size_and_never_overconfident(method, samples):
 
 
 @each_simulator
-def test_the_time_limit_returns_what_was_gathered(method):
-    estimate = simulate(TANGLED, "blocking:c0", method=method, rel_error=1e-9, max_seconds=2)[0]
+def test_the_time_limit_returns_what_was_gathered(method, monkeypatch):
+    """Each look at the clock, after the set-up, takes ten seconds more."""
+    looks = count(1)
+    monkeypatch.setattr(driver, "wall_clock", lambda: wall_clock() + 10 * next(looks))
+    estimate = simulate(TANGLED, "blocking:c0", method=method, rel_error=1e-9, max_seconds=60)[0]
     assert estimate.stopped == "max-seconds"
     assert estimate.samples > 0
     assert "time limit" in estimate.warnings[-1]

@@ -1,5 +1,6 @@
 """Assertions with relative tolerances, and statistical ones with a stated false-alarm rate."""
 
+from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
 
@@ -41,3 +42,7 @@ def assert_calibrated(estimates, truth):
     low, high = stats.chi2.interval(1 - FALSE_ALARM, runs)
     assert low <= sum((e.value - truth) ** 2 for e in estimates) / variance <= high
     assert abs(sum(e.value for e in estimates) / runs - truth) <= Z * (variance / runs) ** 0.5
+
+
+def untimed(report):
+    return [replace(estimate, cpu_seconds=0) for estimate in report]

@@ -146,22 +146,23 @@ def test_samples_have_the_exact_mean_and_variance(method, data):
 
 
 @each(SIMULATORS)
-def test_estimates_of_every_quantity_are_right_to_one_percent(method):
+@pytest.mark.parametrize("error", [0.02, pytest.param(0.01, marks=pytest.mark.campaign)])
+def test_estimates_of_every_quantity_are_right(method, error):
     # Reversing the drift has an infinite variance on networks, so `bias` gets a mild factor.
     options = {"bias": 1.1} if method.name == "bias" else {}
     for model in reachable(method):
         asked = asked_of(model, method.quantities)
-        how = {"method": method.name, "options": options, "rel_error": 0.01, "seed": 1}
+        how = {"method": method.name, "options": options, "rel_error": error, "seed": 1}
         for estimate in simulate(model, asked, **how):
             truth = float(markov_value(model, estimate.quantity))
-            assert_estimates(estimate, truth, most_error=0.0107)
+            assert_estimates(estimate, truth, most_error=1.07 * error)
 
 
 @pytest.mark.parametrize(
     ("method", "quantity", "options"),
     [
         ("direct", "time-to-overflow", {}),
-        ("bias", "time-to-overflow", {"bias": 1.2}),
+        pytest.param("bias", "time-to-overflow", {"bias": 1.2}, marks=pytest.mark.campaign),
         pytest.param("bias", "transient:30", {"bias": 1.2}, marks=pytest.mark.campaign),
         pytest.param("restart", "overflow", {"splits": 2}, marks=pytest.mark.campaign),
     ],

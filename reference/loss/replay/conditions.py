@@ -8,7 +8,6 @@ from Chernoff's bound. The sum's law is then convolved exactly, so poor prices c
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
 from math import gcd
 from typing import NamedTuple
 
@@ -84,7 +83,7 @@ class Conditions:
     def __init__(self, packed: Packed) -> None:
         self._net = net = packed.arrays
         self.laws = offered_laws(packed)
-        self.of = cache(self._condition)
+        self._known: dict[Cause, Condition] = {}
         self._level = net.level[net.class_of].tolist()
         hops = zip(*(np.split(a, net.first_hop[1:-1]) for a in (net.link, net.units)), strict=True)
         self._routes = [dict(zip(j.tolist(), units.tolist(), strict=True)) for j, units in hops]
@@ -166,6 +165,11 @@ class Conditions:
             units[[row[flow] for flow in held], i] = [each // step for each in held.values()]
             needs[i] = -(-need // step)
         return flows, units, needs
+
+    def of(self, cause: Cause) -> Condition:
+        if cause not in self._known:
+            self._known[cause] = self._condition(cause)
+        return self._known[cause]
 
     def _condition(self, cause: Cause) -> Condition:
         flows, units, needs = self._demands(cause)
