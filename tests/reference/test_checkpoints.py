@@ -176,12 +176,18 @@ def test_a_full_disk_costs_neither_the_result_nor_the_old_file(tmp_path, monkeyp
     def fail(descriptor):
         raise OSError(28, "No space left on device")
 
+    def fill_the_disk(activity, share):
+        if share > 0.6:
+            monkeypatch.setattr(writing.os, "fsync", fail)
+
     path, longer = tmp_path / "run.json", RUN | {"samples": 40_000}
     simulate(**RUN, checkpoint=path)
     before = path.read_bytes()
-    monkeypatch.setattr(writing.os, "fsync", fail)
     with pytest.warns(RuntimeWarning, match="No space left"):
-        assert untimed(simulate(**longer, checkpoint=path)) == untimed(simulate(**longer))
+        found = simulate(**longer, checkpoint=path, progress=fill_the_disk)
+    assert untimed(found) == untimed(simulate(**longer))
+    with pytest.raises(InputError, match="No space left"):
+        simulate(**longer, checkpoint=path)
     assert [file.read_bytes() for file in tmp_path.iterdir()] == [before]
 
 

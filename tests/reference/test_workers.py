@@ -20,6 +20,7 @@ from rarely.reference import parcels, workers
 from support.checks import untimed
 from support.executors import Copying
 from support.networks import TANGLED
+from support.static import FORKED
 
 RUN = {"model": TANGLED, "quantities": "blocking:c0", "seed": 1, "samples": 200_001}
 
@@ -48,9 +49,9 @@ def test_processes_and_the_loss_of_one(serial):
 
 
 def test_compare_and_plan_take_an_executor():
-    how = {"samples": 50_000, "seed": 1, "max_seconds": 600}
+    how = {"samples": 40_000, "seed": 1, "max_seconds": 600}
     executor = Copying()
-    alone, spread = (compare("video-synthetic-3", **how, executor=e) for e in (None, executor))
+    alone, spread = (compare(FORKED, **how, executor=e) for e in (None, executor))
     assert [row.value for row in alone] == [row.value for row in spread]
     assert executor.sizes
     with pytest.raises(InputError, match="executor: must be a concurrent"):

@@ -2,19 +2,25 @@
 
 import os
 import platform
+import re
 import sys
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from importlib.metadata import version
 from importlib.util import find_spec
 from itertools import chain, product
+from pathlib import Path
 
 from rarely.validation.benchmarks import (
     cells,
+    every_method,
     judge,
     loss_networks,
     markov,
+    parallel,
     planning,
     rerouting,
+    speed,
     static,
     trust,
 )
@@ -27,9 +33,14 @@ def _start_up() -> Iterator[Measurement]:
     yield Measurement("rarely --help, over import numpy", ours / numpy, "times", detail, at_most=2)
 
 
-def _loss_networks() -> Iterator[Measurement]:
+def _exact() -> Iterator[Measurement]:
     yield from loss_networks.exact_against_peer("heegaard-1")
     yield from loss_networks.exact_against_peer("heegaard-3.1")
+    yield from markov.exact_against_storm("tandem-300")
+    yield from markov.exact_against_storm("tandem-balanced-300")
+
+
+def _loss_networks() -> Iterator[Measurement]:
     yield from loss_networks.estimates_against_direct()
     yield from loss_networks.large_network()
 
@@ -49,8 +60,6 @@ def _rerouting() -> Iterator[Measurement]:
 
 
 def _chains() -> Iterator[Measurement]:
-    yield from markov.exact_against_storm("tandem-300")
-    yield from markov.exact_against_storm("tandem-balanced-300")
     yield from markov.large_chains()
     yield from markov.estimates()
 
@@ -61,7 +70,12 @@ def _judge() -> Iterator[Measurement]:
 
 
 _GROUPS: dict[str, Callable[[], Iterator[Measurement]]] = {
-    "start-up": _start_up,
+    "events": speed.event_rates,
+    "every-method": every_method.to_one_percent,
+    "exact": _exact,
+    "growth": speed.growth,
+    "start-up": lambda: chain(_start_up(), speed.start_up()),
+    "parallel": parallel.two_workers,
     "loss-networks": _loss_networks,
     "static": _static,
     "rerouting": _rerouting,
@@ -75,16 +89,23 @@ _GROUPS: dict[str, Callable[[], Iterator[Measurement]]] = {
 }
 
 
+def _processor() -> str:
+    with suppress(OSError):
+        if named := re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text()):
+            return named[1]
+    return platform.processor() or platform.machine()
+
+
 def main() -> int:
     chosen = sys.argv[1:] or list(_GROUPS)
     if not set(chosen) <= _GROUPS.keys():
         print(f"name any of these groups, or none for all: {', '.join(_GROUPS)}", file=sys.stderr)
         return 2
-    if not (find_spec("line_solver") and find_spec("stormpy")):
-        print("the benchmarks need the peers extra: pip install '.[peers]'", file=sys.stderr)
+    if not (all(map(find_spec, ("ciw", "distributed", "line_solver", "stormpy")))):
+        print("the benchmarks need two extras: pip install '.[cluster,peers]'", file=sys.stderr)
         return 2
-    packages = ("rarely", "numpy", "numba", "line-solver", "stormpy")
-    print(f"{platform.machine()}, {os.cpu_count()} cores; Python {platform.python_version()}")
+    packages = ("rarely", "numpy", "numba", "ciw", "line-solver", "stormpy", "distributed")
+    print(f"{_processor()}, {os.cpu_count()} cores; Python {platform.python_version()}")
     print(", ".join(f"{name} {version(name)}" for name in packages))
     missed = False
     for group in chosen:

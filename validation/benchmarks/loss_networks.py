@@ -8,7 +8,13 @@ from rarely.models.loss_network import LossNetwork
 from rarely.models.progress import silent
 from rarely.models.results import Estimate, Solution
 from rarely.validation.benchmarks.line_peer import best_class_order, peer_solver
-from rarely.validation.benchmarks.measuring import Measurement, best_seconds, case, peak_bytes
+from rarely.validation.benchmarks.measuring import (
+    Measurement,
+    best_seconds,
+    case,
+    peak_bytes,
+    worst_error,
+)
 from rarely.validation.simulating import simulate_model
 from rarely.validation.solving import solve_model
 
@@ -40,12 +46,13 @@ def exact_against_peer(name: str) -> Iterator[Measurement]:
     peer = peer_solver(network, order)
     ours, theirs = best_seconds(lambda: _solve(network)), best_seconds(peer)
     values = {solution.quantity: solution.value for solution in _solve(network)}
-    gap = max(abs(values[f"blocking:{c.name}"] - b) for c, b in zip(order, peer(), strict=True))
+    their_values = {f"blocking:{c.name}": b for c, b in zip(order, peer(), strict=True)}
+    errors = (f"{worst_error(network, each):.1g}" for each in (values, their_values))
     yield Measurement(
         f"{name}, exact, all classes, against lossn_manjunath",
         theirs / ours,
         "times faster",
-        f"{ours:.3g} s against {theirs:.3g} s; values differ by at most {gap:.1g}",
+        f"{ours:.3g} s against {theirs:.3g} s; relative errors {' and '.join(errors)}",
         at_least=3,
     )
     peak = peak_bytes(lambda: _solve(network))

@@ -9,7 +9,13 @@ from rarely.models.effort import Effort
 from rarely.models.markov_chain import MarkovChain
 from rarely.models.progress import silent
 from rarely.models.queues import Node, QueueNetwork
-from rarely.validation.benchmarks.measuring import Measurement, best_seconds, case, peak_bytes
+from rarely.validation.benchmarks.measuring import (
+    Measurement,
+    best_seconds,
+    case,
+    peak_bytes,
+    worst_error,
+)
 from rarely.validation.benchmarks.storm_peer import peer_steps
 from rarely.validation.simulating import simulate_model
 from rarely.validation.solving import solve_model
@@ -57,12 +63,13 @@ def exact_against_storm(name: str) -> Iterator[Measurement]:
     works = (lambda: _solve(network), build, check)
     rounds = [[best_seconds(work, 1) for work in works] for _ in range(7)]
     ours, building, checking = map(min, zip(*rounds, strict=True))
+    errors = (f"{worst_error(network, {'overflow': v}):.1g}" for v in (_solve(network), check()))
     yield Measurement(
         f"{name}, exact, against Storm's sound mode",
         (building + checking) / ours,
         "times faster",
         f"{ours:.3g} s against {building:.3g} s to build and {checking:.3g} s to solve; "
-        f"values differ by {abs(check() / _solve(network) - 1):.1g} of their size",
+        f"relative errors {' and '.join(errors)}",
         at_least=1,
     )
 

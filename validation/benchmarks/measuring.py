@@ -6,9 +6,11 @@ import time
 import tracemalloc
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from decimal import Decimal
 from math import inf
 from typing import TypeVar
 
+from rarely.analytic.request import Request
 from rarely.models.base import Model
 from rarely.models.effort import Effort
 from rarely.models.files import read_model
@@ -16,6 +18,7 @@ from rarely.models.progress import silent
 from rarely.models.results import Estimate
 from rarely.validation.cases import packaged_cases
 from rarely.validation.simulating import simulate_model
+from rarely.validation.solving import solve_model
 
 Kind = TypeVar("Kind", bound=Model)
 
@@ -60,6 +63,13 @@ def estimate(
     effort = Effort(None if samples else rel_error, samples, max_seconds, 1, 1)
     asked = model.quantities(quantity)
     return simulate_model(model, asked, method, options or {}, effort, silent)[0]
+
+
+def worst_error(model: Model, values: Mapping[str, float]) -> float:
+    """The largest relative error, against a solution in decimals to 20 digits."""
+    asked = [quantity for name in values for quantity in model.quantities(name)]
+    truths = solve_model(model, asked, "auto", Request(20))
+    return max(float(abs(Decimal(values[t.quantity]) / Decimal(t.decimal) - 1)) for t in truths)
 
 
 def trusted(found: Estimate) -> Estimate:
