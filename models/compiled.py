@@ -2,9 +2,10 @@
 
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import singledispatch
+from functools import cache, singledispatch
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numba
@@ -24,13 +25,28 @@ Integers = NDArray[np.int64]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _NO_ALLOCATION = {"error_model": "numpy", "_nrt": False}
-_FROM_PYTHON = {"cache": True, "nogil": True, "no_cfunc_wrapper": True}
 _FROM_KERNELS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_NO_ALLOCATION}
+
+
+def _compiled(function: Function, **options: object) -> Function:
+    """numba caches beside the source, or else in the user's cache folder."""
+    options |= {"nogil": True, "no_cfunc_wrapper": True}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:
+        _warn_of_no_cache()
+        return cast(Function, numba.njit(**options)(function))
+
+
+@cache
+def _warn_of_no_cache() -> None:
+    message = "no folder can be written, so every run compiles anew; set NUMBA_CACHE_DIR to one"
+    warnings.warn(message, RuntimeWarning, stacklevel=1)
 
 
 def kernel(function: Function) -> Function:
     """Compile on first use and cache on disk. Without the GIL, threads can run chunks at once."""
-    return cast(Function, numba.njit(**_FROM_PYTHON)(function))
+    return _compiled(function)
 
 
 def loop_kernel(function: Function) -> Function:
@@ -38,7 +54,7 @@ def loop_kernel(function: Function) -> Function:
 
     numba would otherwise count references to its arrays at every step.
     """
-    return cast(Function, numba.njit(**_FROM_PYTHON, **_NO_ALLOCATION)(function))
+    return _compiled(function, **_NO_ALLOCATION)
 
 
 def part_kernel(function: Function) -> Function:

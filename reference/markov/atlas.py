@@ -118,9 +118,9 @@ def charted_cycles(
     Returns the columns filled. `room` is for a state and for its rates.
     """
     state, rates = room
-    sample, row, bits = np.uint64(0), np.uint16(HOME), 0
+    sample, end, row, bits = np.uint64(0), np.uint64(found.shape[1]), np.uint16(HOME), 0
     rare = common = steps = 0.0
-    while sample < np.uint64(found.shape[1]):
+    while sample < end:
         if bits < _SLOTS:  # six slots from one draw, under a marker bit
             bits = int(rng.random() * _SLOTS**6) + _SLOTS**6
         slot, bits, kept = bits & (_SLOTS - 1), bits >> 8, atlas.kept[row]
@@ -141,8 +141,8 @@ def charted_cycles(
                 rest = finish_cycle(rng, process, goal, reward, state, rates, left)
                 rare, common, steps = rare + rest[0], common + rest[1], steps + rest[2]
                 after = np.uint16(HOME)
+                if steps > most_steps:
+                    end = sample + np.uint64(1)
         found[0, sample], found[1, sample], found[2, sample] = rare, common, steps
         row, sample = after, sample + np.uint64(after == HOME)
-        if steps > most_steps:
-            break
     return int(np.int64(sample))

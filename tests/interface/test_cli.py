@@ -161,3 +161,14 @@ def test_a_terminal_shows_a_bar_and_ctrl_c_still_prints_the_result():
     assert b"%" in shown
     assert (process.returncode, result["stopped"]) == (0, "interrupted")
     assert result["samples"] > 0
+
+
+def test_an_installation_with_nowhere_to_cache_works():
+    """numba is told to cache only in a folder that is not named."""
+    settings = {"NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator", "NUMBA_CACHE_DIR": ""}
+    command = [sys.executable, "-m", "rarely", "simulate", "video-synthetic-3", "--method=direct"]
+    done = subprocess.run(
+        [*command, "--samples=10"], env=os.environ | settings, capture_output=True, text=True
+    )
+    assert done.returncode == 0
+    assert done.stderr.count("set NUMBA_CACHE_DIR") == done.stderr.count("compiling") == 1
