@@ -22,10 +22,12 @@ if TYPE_CHECKING:
         erlang_c,
     )
     from rarely.analytic.loss.topology import cheapest_routes, link_loads
+    from rarely.deriving import derive
     from rarely.dynamics import stability, trajectory
     from rarely.judging import check, export, vectors
     from rarely.models.burst_path import BurstPath
     from rarely.models.cell_switch import CellSwitch
+    from rarely.models.derivations import Derivation
     from rarely.models.errors import InputError, RarelyError, RefusalError
     from rarely.models.loss_network import LossNetwork, TrafficClass
     from rarely.models.markov_chain import MarkovChain
@@ -62,6 +64,7 @@ __all__ = [
     "Comparison",
     "Component",
     "CostPlan",
+    "Derivation",
     "Estimate",
     "Export",
     "InputError",
@@ -94,6 +97,7 @@ __all__ = [
     "cheapest_routes",
     "check",
     "compare",
+    "derive",
     "engset_call_congestion",
     "engset_time_congestion",
     "erlang_b",
@@ -131,6 +135,7 @@ _HOMES = (
     "models.burst_path",
     "models.tcp_red",
     "models.studies",
+    "models.derivations",
     "report",
     "verbs",
     "analytic.formulas",
@@ -140,6 +145,7 @@ _HOMES = (
     "planning",
     "tuning",
     "dynamics",
+    "deriving",
 )
 
 if not TYPE_CHECKING:  # so that type checkers still report a misspelt name

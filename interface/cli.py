@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from rarely import cli_deriving
 from rarely import cli_options as shared
 
 _EXIT_STATUS = {None: 0, "pass": 0, "fail": 1, "inconclusive": 3}
@@ -337,3 +338,6 @@ def cases(**arguments: Any) -> None:
 def methods(**arguments: Any) -> None:
     """List the methods, with their needs and options."""
     _run("methods", shows_progress=False, **arguments)
+
+
+main.add_command(cli_deriving.command(_run))

@@ -10,6 +10,7 @@ from rich.text import Text
 from rarely import study_tables
 from rarely.layout import Cell, number, table
 from rarely.models.decimals import scientific
+from rarely.models.derivations import Derivation
 from rarely.models.results import (
     Check,
     Comparison,
@@ -212,6 +213,10 @@ def _cases(results: Sequence[Case]) -> Iterator[RenderableType]:
     yield table(("case", "kind", "what it is", "source"), rows)
 
 
+def _derivations(results: Sequence[Derivation]) -> Iterator[RenderableType]:
+    yield table(("derivation", "of", "source"), [(r.name, r.title, r.source) for r in results])
+
+
 def _methods(results: Sequence[MethodInfo]) -> Iterator[RenderableType]:
     for method in results:
         yield Text.assemble((method.name, "bold"), f" ({method.role}; {method.verb})")
@@ -236,6 +241,7 @@ _LAYOUTS: dict[str, Callable[[Sequence[Any]], Iterator[RenderableType]]] = {
     "stability": study_tables.stabilities,
     "vectors": _vectors,
     "cases": _cases,
+    "derive": _derivations,
     "methods": _methods,
 }
 

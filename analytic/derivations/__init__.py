@@ -1,0 +1,1 @@
+"""Derivations in SymPy. What a step shows is the very expression that its check is given."""

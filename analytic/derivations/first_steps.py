@@ -1,0 +1,91 @@
+"""A quantity of a small model as a formula in its rates, from one equation for each state."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import sympy
+
+from rarely.analytic.chains.chain import only, reached
+from rarely.analytic.derivations.algebra import Equation, Expression
+from rarely.analytic.derivations.polynomials import LinearSystem
+from rarely.analytic.derivations.rates import Rate, SymbolicChain, symbolic_chain
+from rarely.analytic.derivations.sheet import Sheet, Sides
+from rarely.models.base import Model
+from rarely.models.derivations import CheckKind, as_words
+from rarely.models.errors import RefusalError
+from rarely.models.markovian import FORMS
+from rarely.models.quantity import Quantity
+
+answer = sympy.Symbol("gamma")
+
+_WORDS = {
+    "hitting": "Let $x_i$ be the probability of a hit from state $i$. Its value from the start is "
+    r"the answer $\gamma$. Each state's equation weighs the next states by their rates.",
+    "mean-time": "Let $x_i$ be the mean time to the target from state $i$. Its value from the "
+    r"start is the answer $\gamma$. Each state's equation adds the mean stay to what follows.",
+    "long-run": r"The answer $\gamma$ is the ratio of two things that the states earn. Let $x_i$ "
+    r"be the mean of the first less $\gamma$ times the second, from state $i$ until a return to "
+    "the start. Over a whole cycle that mean is 0. Each state has one equation.",
+}
+
+
+@dataclass(frozen=True)
+class _Satisfies:
+    system: LinearSystem
+    kind: CheckKind = "symbolic"
+    how: str = "with the other unknowns as solved, it makes every equation of (a) an identity"
+
+    def holds(self, claims: Sequence[Equation]) -> bool:
+        return all(self.system.is_satisfied_by(claim.rhs) for claim in claims)
+
+
+def _equations(found: SymbolicChain, form: str) -> tuple[list[Sides], list[Expression]]:
+    """And the unknowns, in the same order. The start comes first."""
+    chain = found.chain
+    ends = {"hitting": chain.target | chain.stop, "mean-time": chain.target}
+    ended = ends.get(form, only(chain.size, chain.start))
+    inner = ~ended[chain.destination]
+    edges = chain.source[inner], chain.destination[inner]
+    is_open = reached(*edges, only(chain.size, chain.start))
+    if form == "hitting":
+        hits_next = np.isin(np.arange(chain.size), chain.source[chain.target[chain.destination]])
+        is_open &= reached(*edges[::-1], hits_next)
+    states = sorted(is_open.nonzero()[0].tolist(), key=lambda state: state != chain.start)
+    names = [answer, *(sympy.Symbol(f"x_{i}") for i in range(1, len(states)))]
+    unknowns = dict(zip(states, names, strict=True))
+
+    def after(state: int) -> Expression:
+        is_hit = form == "hitting" and chain.target[state]
+        return int(is_hit) if ended[state] else unknowns.get(state, 0)
+
+    equations = []
+    for state, unknown in unknowns.items():
+        moves = (chain.source == state) & (chain.destination != state)
+        rates, values = found.edge_rates[moves], map(after, chain.destination[moves])
+        onward = sympy.Add(*(rate * value for rate, value in zip(rates, values, strict=True)))
+        if form == "long-run":
+            earned, whole = found.earnings[state]
+            equations.append((sum(rates) * after(state), onward + earned - answer * whole))
+        else:
+            equations.append((sum(rates) * unknown, onward + int(form == "mean-time")))
+    return equations, names
+
+
+def solved_in_symbols(model: Model, quantity: Quantity) -> tuple[Sheet, Sequence[Rate]]:
+    form = FORMS.get(quantity.measure, "long-run")
+    if form == "transient":
+        raise RefusalError(f"{quantity} is no ratio of polynomials in the rates; use `solve`")
+    if forced := model.forced_value(quantity):
+        raise RefusalError(f"{quantity} is {forced[0]} whatever the rates, as {forced[1]}")
+    found, sheet = symbolic_chain(model, quantity), Sheet()
+    equations, unknowns = _equations(found, form)
+    legend = "; ".join(f"${sympy.latex(rate.symbol)}$ is {rate.meaning}" for rate in found.rates)
+    problem = sheet.given(f"{_WORDS[form]} Here {legend}.", *equations)
+    system = LinearSystem(problem.equations[::-1], unknowns[::-1])
+    sheet.step(
+        f"Eliminate the other unknowns, which leaves {as_words(quantity)}.",
+        (answer, system.last_unknown),
+        check=_Satisfies(system),
+    )
+    return sheet, found.rates
