@@ -22,7 +22,7 @@ def _wrapped(text: str, first: str = "", rest: str = "") -> str:
 def _check(step: Step) -> str:
     if step.verdict == "pass":
         return f"{_CHECKS[step.check]}: {step.how}."
-    return f"FAILED. It could not be shown that, {step.how}."
+    return f"FAILED to show this: {step.how}."
 
 
 class _Style(ABC):
@@ -135,7 +135,7 @@ class _Latex(_Style):
         r"\usepackage[margin=25mm]{geometry}",
         r"\setlength{\parindent}{0pt}",
         r"\setlength{\parskip}{1ex}",
-        r"\allowdisplaybreaks",
+        r"\setlength{\lineskip}{1ex}",
         r"\raggedright",
         r"\begin{document}",
     )
@@ -150,10 +150,11 @@ class _Latex(_Style):
         return rf"\{'sub' * (level - 1)}section*{{{words}}}"
 
     def line(self, label: str, words: str, formulas: Sequence[Formula], check: str = "") -> str:
-        shown = " \\\\\n".join(each.latex for each in formulas)
-        parts = [_wrapped(rf"\textbf{{({label})}} {words}"), r"\begin{gather*}", shown]
+        # Inline, because TeX breaks no displayed formula over lines.
+        shown = " \\\\[1ex]\n".join(_wrapped(rf"$\displaystyle {f.latex}$") for f in formulas)
+        parts = [_wrapped(rf"\textbf{{({label})}} {words}"), r"\begin{center}", shown]
         checked = [_wrapped(rf"\emph{{{check}}}")] if check else []
-        return "\n".join([*parts, r"\end{gather*}", *checked])
+        return "\n".join([*parts, r"\end{center}", *checked])
 
     def items(self, items: Sequence[str]) -> str:
         listed = (_wrapped(item, r"\item ", "  ") for item in items)

@@ -7,26 +7,30 @@ import numpy as np
 import sympy
 
 from rarely.analytic.chains.chain import only, reached
-from rarely.analytic.derivations.algebra import Equation, Expression
+from rarely.analytic.derivations.algebra import Equation, Expression, evaluate
 from rarely.analytic.derivations.polynomials import LinearSystem
 from rarely.analytic.derivations.rates import Rate, SymbolicChain, symbolic_chain
 from rarely.analytic.derivations.sheet import Sheet, Sides
 from rarely.models.base import Model
 from rarely.models.derivations import CheckKind, as_words
 from rarely.models.errors import RefusalError
+from rarely.models.markov_chain import MarkovChain
 from rarely.models.markovian import FORMS
 from rarely.models.quantity import Quantity
 
-answer = sympy.Symbol("gamma")
+answer, numerator, denominator = sympy.symbols("gamma A B")
+
+_SHORT = 8
+"""The most terms of a polynomial that stands in a fraction, which cannot be broken over lines."""
 
 _WORDS = {
     "hitting": "Let $x_i$ be the probability of a hit from state $i$. Its value from the start is "
     r"the answer $\gamma$. Each state's equation weighs the next states by their rates.",
     "mean-time": "Let $x_i$ be the mean time to the target from state $i$. Its value from the "
     r"start is the answer $\gamma$. Each state's equation adds the mean stay to what follows.",
-    "long-run": r"The answer $\gamma$ is the ratio of two things that the states earn. Let $x_i$ "
-    r"be the mean of the first less $\gamma$ times the second, from state $i$ until a return to "
-    "the start. Over a whole cycle that mean is 0. Each state has one equation.",
+    "long-run": r"The answer $\gamma$ is the long-run ratio of two rewards, such as the time in "
+    r"some states over all time. Let $x_i$ be the mean of the first less $\gamma$ times the "
+    "second, from state $i$ until a return to the start. Over a whole cycle that mean is 0.",
 }
 
 
@@ -37,11 +41,11 @@ class _Satisfies:
     how: str = "with the other unknowns as solved, it makes every equation of (a) an identity"
 
     def holds(self, claims: Sequence[Equation]) -> bool:
-        return all(self.system.is_satisfied_by(claim.rhs) for claim in claims)
+        return self.system.is_satisfied_by(evaluate(answer, claims, {}))
 
 
-def _equations(found: SymbolicChain, form: str) -> tuple[list[Sides], list[Expression]]:
-    """And the unknowns, in the same order. The start comes first."""
+def _equations(found: SymbolicChain, form: str) -> tuple[list[Sides], dict[int, Expression]]:
+    """And the unknown of each state, in the same order. The start comes first."""
     chain = found.chain
     ends = {"hitting": chain.target | chain.stop, "mean-time": chain.target}
     ended = ends.get(form, only(chain.size, chain.start))
@@ -69,7 +73,24 @@ def _equations(found: SymbolicChain, form: str) -> tuple[list[Sides], list[Expre
             equations.append((sum(rates) * after(state), onward + earned - answer * whole))
         else:
             equations.append((sum(rates) * unknown, onward + int(form == "mean-time")))
-    return equations, names
+    return equations, unknowns
+
+
+def _legend(model: Model, found: SymbolicChain, states: Sequence[int]) -> str:
+    if isinstance(model, MarkovChain):
+        names, by = list(map(as_words, model.rows)), "names"
+    else:
+        names = [f"({', '.join(map(str, row))})" for row in found.chain.states.tolist()]
+        by = "counts"
+    listed = ", ".join(f"{number} is {names[state]}" for number, state in enumerate(states))
+    rates = "; ".join(f"${sympy.latex(rate.symbol)}$ is {rate.meaning}" for rate in found.rates)
+    return f"By their {by}, state {listed}. The start is 0. Here {rates}."
+
+
+def _quotient(above: Expression, below: Expression) -> list[Sides]:
+    if max(len(sympy.Add.make_args(each)) for each in (above, below)) <= _SHORT:
+        return [(answer, sympy.factor_terms(above) / sympy.factor_terms(below))]
+    return [(answer, numerator / denominator), (numerator, above), (denominator, below)]
 
 
 def solved_in_symbols(model: Model, quantity: Quantity) -> tuple[Sheet, Sequence[Rate]]:
@@ -80,12 +101,11 @@ def solved_in_symbols(model: Model, quantity: Quantity) -> tuple[Sheet, Sequence
         raise RefusalError(f"{quantity} is {forced[0]} whatever the rates, as {forced[1]}")
     found, sheet = symbolic_chain(model, quantity), Sheet()
     equations, unknowns = _equations(found, form)
-    legend = "; ".join(f"${sympy.latex(rate.symbol)}$ is {rate.meaning}" for rate in found.rates)
-    problem = sheet.given(f"{_WORDS[form]} Here {legend}.", *equations)
-    system = LinearSystem(problem.equations[::-1], unknowns[::-1])
+    problem = sheet.given(f"{_WORDS[form]} {_legend(model, found, list(unknowns))}", *equations)
+    system = LinearSystem(problem.equations[::-1], list(unknowns.values())[::-1])
     sheet.step(
         f"Eliminate the other unknowns, which leaves {as_words(quantity)}.",
-        (answer, system.last_unknown),
+        *_quotient(*system.last_unknown),
         check=_Satisfies(system),
     )
     return sheet, found.rates

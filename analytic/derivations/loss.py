@@ -3,16 +3,16 @@
 from itertools import product
 from math import prod
 
-from sympy import Add, Derivative, Function, Min, Sum, exp, factorial, floor, oo, symbols
+from sympy import Derivative, Function, Min, Sum, exp, factorial, floor, oo, symbols
 
-from rarely.analytic.derivations.algebra import Equation, equation
+from rarely.analytic.derivations.algebra import Equation, Expression, equation
 from rarely.analytic.derivations.checks import Follows, InCases, Solves
 from rarely.analytic.derivations.sheet import Sheet
 
 lam, mu, rho, z, B_2 = symbols("lambda mu rho z B_2", positive=True)
 lam_1, lam_2, mu_1, mu_2, rho_1, rho_2 = symbols("lambda_1:3 mu_1:3 rho_1:3", positive=True)
 x, y, n, c, k, K, C, C_a, C_b = symbols("x y n c k K C C_a C_b", integer=True, nonnegative=True)
-w, s, G, B, F, g, b, load = symbols("w s G B F g b rho", cls=Function)
+w, s, G, B, F, g, b, load, J_1, J_2 = symbols("w s G B F g b rho J_1 J_2", cls=Function)
 
 
 def product_form() -> Sheet:
@@ -35,14 +35,21 @@ def product_form() -> Sheet:
         (w(x, y), rho_1**x / factorial(x) * rho_2**y / factorial(y)),
         check=Solves(detailed, loads),
     )
-    up, right, down, left = (x, y + 1), (x + 1, y), (x, y - 1), (x - 1, y)
-    leaving = lam_1 * s(*right) + lam_2 * s(*up) + x * mu_1 * s(*left) + y * mu_2 * s(*down)
-    rates_in = {right: (x + 1) * mu_1, up: (y + 1) * mu_2, left: lam_1, down: lam_2}
+
+    def net(rate: Expression, back: Expression, *after: Expression) -> Expression:
+        return s(x, y) * s(*after) * (rate * w(x, y) - back * w(*after))
+
+    flows = sheet.given(
+        "Let $s$ be 1 in the states that fit the links, and otherwise 0. Then $J_k$ is the net "
+        "flow from a state to the one with a further call of class $k$.",
+        (J_1(x, y), net(lam_1, (x + 1) * mu_1, x + 1, y)),
+        (J_2(x, y), net(lam_2, (y + 1) * mu_2, x, y + 1)),
+    )
     sheet.step(
-        "Let $s$ be 1 in the states that fit the links, and otherwise 0. The flow out of a state "
-        "equals the flow in, whatever $s$ is. So capacities only cut the weights off (eq. 2.2).",
-        (leaving * w(x, y), Add(*(rate * s(*at) * w(*at) for at, rate in rates_in.items()))),
-        check=Follows(weights, loads),
+        "As much flows into each state as out of it, whatever $s$ is. So the weights are "
+        "stationary, and capacities only cut them off (eq. 2.2).",
+        (J_1(x - 1, y) + J_2(x, y - 1), J_1(x, y) + J_2(x, y)),
+        check=Follows(flows, weights, loads),
     )
     network = sheet.given(
         "For example, a call of class 1 holds one unit of links $a$ and $b$, and one of class 2 "

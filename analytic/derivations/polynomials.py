@@ -10,7 +10,7 @@ from rarely.models.errors import RefusalError
 
 Polynomial: TypeAlias = Any
 
-_MOST_WORK = 2_000_000
+_MOST_WORK = 1_000_000
 """In products of two terms: a few seconds."""
 _MOST_TERMS = 400
 _TOO_LONG = "the formula in symbolic rates is too long; make the model smaller, or use `solve`"
@@ -33,8 +33,8 @@ class LinearSystem:
 
     def _times(self, first: Polynomial, second: Polynomial) -> Polynomial:
         """SymPy's own solvers cannot be stopped, and the terms can grow exponentially."""
-        self._work += len(first) * len(second)
-        if self._work > _MOST_WORK:
+        self._work += len(first) * len(second) * (1 + self._ring.ngens // 5)
+        if self._work > _MOST_WORK or max(len(first), len(second)) > _MOST_TERMS:
             raise RefusalError(_TOO_LONG)
         return first * second
 
@@ -51,8 +51,6 @@ class LinearSystem:
                     cross = self._times(pivot[k], row[j]) - self._times(row[k], pivot[j])
                     row[j] = cross.exquo(previous)
             previous = pivot[k]
-        if len(previous) > _MOST_TERMS:
-            raise RefusalError(_TOO_LONG)
         numerators = [self._ring.zero] * size
         for k in reversed(range(size)):
             known = sum(map(self._times, rows[k][k + 1 :], numerators[k + 1 :]))
@@ -60,9 +58,10 @@ class LinearSystem:
         return numerators, previous
 
     @property
-    def last_unknown(self) -> Expression:
+    def last_unknown(self) -> tuple[Expression, Expression]:
+        """Its numerator and denominator, in lowest terms."""
         above, below = self._numerators[-1].cancel(self._denominator)
-        return sympy.factor_terms(above.as_expr()) / sympy.factor_terms(below.as_expr())
+        return above.as_expr(), below.as_expr()
 
     def is_satisfied_by(self, last: Expression) -> bool:
         """Whether all equations hold with this for the last unknown, and the others as solved."""

@@ -27,7 +27,7 @@ from rarely.models.quantity import Quantity
 from rarely.models.queues import Queue, QueueNetwork
 from rarely.models.repairable import RepairableSystem
 
-MOST_STATES = 40
+MOST_STATES, MOST_RATES = 40, 20
 
 _SMALL = Request(max_memory=2**20, max_operations=10**8)
 """Far above what MOST_STATES needs, and refuses a large chain before it is built."""
@@ -81,10 +81,12 @@ def _named_rates(model: Model) -> Iterator[tuple[str, str, Fraction, tuple[Place
 
 def rates_of(model: Model) -> list[Rate]:
     """A rate of 0 stays 0, as it is a part of the structure."""
+    named = [each for each in _named_rates(model) if each[2]]
+    if len(named) > MOST_RATES:
+        raise RefusalError(f"at most {MOST_RATES} rates can be symbols; this has {len(named):,}")
     return [
         Rate(sympy.Symbol(name, positive=True), meaning, value, places)
-        for name, meaning, value, places in _named_rates(model)
-        if value
+        for name, meaning, value, places in named
     ]
 
 

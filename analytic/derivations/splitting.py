@@ -65,6 +65,8 @@ def splitting() -> Sheet:
         "total expectation and variance give their mean $m$ and variance $v$.",
         (m(j), growth * m(j - 1)),
         (v(j), growth * (1 - chance(j)) * m(j - 1) + growth**2 * v(j - 1)),
+        (m(0), 1),
+        (v(0), 0),
     )
     relative = sheet.given(
         "The estimate is a constant times the hits of the last stage (eq. 2.24), so it has their "
@@ -74,6 +76,7 @@ def splitting() -> Sheet:
     added = sheet.step(
         "Each stage adds one term.",
         (V(j), V(j - 1) + (1 - chance(j)) / m(j)),
+        (V(0), 0),
         check=Follows(relative, moments),
     )
     means = sheet.given(

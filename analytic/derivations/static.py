@@ -1,4 +1,4 @@
-"""Importance sampling of the states of a loss network: Lassila (2001), 2.2.5 and 2.2.7."""
+"""Importance sampling of the states of a loss network: Lassila (2001), 2.2.6 and 2.2.7."""
 
 from sympy import Function, Sum, factorial, symbols
 

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from math import inf
 
+import mpmath
 import sympy
 
 from rarely.analytic.derivations.algebra import Expression
@@ -44,7 +45,8 @@ def _decimal(real: Expression, digits: int) -> str:
 def evaluated(sheet: Sheet, probe: Probe) -> Evaluation:
     values = {symbol: sympy.sympify(value, rational=True) for symbol, value in probe.values.items()}
     derived = sympy.N(sheet.value(probe.subject, values), _WORKING_DIGITS)
-    solved = sympy.N(probe.solved, _WORKING_DIGITS)
+    with mpmath.workdps(_WORKING_DIGITS):  # or SymPy would round an mpf to a double
+        solved = sympy.N(probe.solved, _WORKING_DIGITS)
     gap = abs(sympy.N(derived - solved)) / abs(solved) if derived != solved else sympy.S.Zero
     relative_gap = float(gap) if gap.is_finite else inf
     return Evaluation(
