@@ -10,9 +10,9 @@ from rarely.models.errors import RefusalError
 
 Polynomial: TypeAlias = Any
 
-_MOST_WORK = 1_000_000
-"""In products of two terms: a few seconds."""
-_MOST_TERMS = 400
+_MOST_WORK = 3_000_000
+"""In products of two terms, which count as more if there are many symbols: a few seconds."""
+_MOST_TERMS = 1000
 _TOO_LONG = "the formula in symbolic rates is too long; make the model smaller, or use `solve`"
 
 

@@ -29,6 +29,7 @@ from rarely.models.repairable import RepairableSystem
 
 MOST_STATES, MOST_RATES = 40, 20
 
+_LIMIT = f"symbolic rates allow {MOST_STATES} states"
 _SMALL = Request(max_memory=2**20, max_operations=10**8)
 """Far above what MOST_STATES needs, and refuses a large chain before it is built."""
 _LETTERS = {
@@ -132,14 +133,10 @@ def symbolic_chain(model: Model, quantity: Quantity) -> SymbolicChain:
     rates = rates_of(model)
     try:
         chain, earnings = _chain(model, quantity)
-    except RefusalError as refusal:
-        if "(--max-" not in str(refusal):
-            raise RefusalError(f"solving with symbolic rates {refusal}") from None
-        raise RefusalError(
-            f"symbolic rates allow {MOST_STATES} states; this has far more"
-        ) from None
+    except RefusalError:
+        raise RefusalError(f"{_LIMIT}; this has far more") from None
     if chain.size > MOST_STATES:
-        raise RefusalError(f"symbolic rates allow {MOST_STATES} states; this has {chain.size:,}")
+        raise RefusalError(f"{_LIMIT}; this has {chain.size:,}")
 
     def numbers(built: Chain, earned: Numbers) -> Numbers:
         return np.concatenate([built.edge_rates(_exactly), earned.ravel()])

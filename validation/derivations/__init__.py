@@ -63,9 +63,7 @@ DERIVATIONS = {
         "loss",
         "product_form",
     ),
-    "erlang": Entry(
-        "Erlang's recursion", "The loss formula of Lassila (2001), 2.2.4", "loss", "erlang"
-    ),
+    "erlang": Entry("Erlang's recursion", "Classical; see Lassila (2001), 2.2.4", "loss", "erlang"),
     "kaufman-roberts": Entry(
         "The recursion of Kaufman (1981) and Roberts (1981)",
         "As cited by Lassila (2001), 2.1",
