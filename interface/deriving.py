@@ -30,7 +30,7 @@ def _derivations(name: ModelSource, quantities: Quantities, progress: Progress) 
     if is_named:
         return [derive_named(str(name), progress)]
     model = load_model(name)
-    label = name_of(name) or f"A {model.kind}"
+    label = f"The model {name_of(name)}" if name_of(name) else f"A {model.kind}"
     return [derive_quantity(model, label, q, progress) for q in quantities_of(model, quantities)]
 
 

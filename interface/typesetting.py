@@ -152,7 +152,7 @@ class _Latex(_Style):
     def line(self, label: str, words: str, formulas: Sequence[Formula], check: str = "") -> str:
         # Inline, because TeX breaks no displayed formula over lines.
         shown = " \\\\[1ex]\n".join(_wrapped(rf"$\displaystyle {f.latex}$") for f in formulas)
-        parts = [_wrapped(rf"\textbf{{({label})}} {words}"), r"\begin{center}", shown]
+        parts = [_wrapped(rf"\medskip\textbf{{({label})}} {words}"), r"\begin{center}", shown]
         checked = [_wrapped(rf"\emph{{{check}}}")] if check else []
         return "\n".join([*parts, r"\end{center}", *checked])
 

@@ -76,15 +76,15 @@ def _equations(found: SymbolicChain, form: str) -> tuple[list[Sides], dict[int, 
     return equations, unknowns
 
 
-def _legend(model: Model, found: SymbolicChain, states: Sequence[int]) -> str:
+def _state_legend(model: Model, found: SymbolicChain, states: Sequence[int]) -> str:
+    counts = found.chain.states[list(states)].tolist()
     if isinstance(model, MarkovChain):
-        names, by = list(map(as_words, model.rows)), "names"
+        names, by = [as_words(list(model.rows)[state]) for state in states], "names"
+    elif counts == [[number] for number in range(len(states))]:
+        return "A state is numbered by its count."
     else:
-        names = [f"({', '.join(map(str, row))})" for row in found.chain.states.tolist()]
-        by = "counts"
-    listed = ", ".join(f"{number} is {names[state]}" for number, state in enumerate(states))
-    rates = "; ".join(f"${sympy.latex(rate.symbol)}$ is {rate.meaning}" for rate in found.rates)
-    return f"By their {by}, state {listed}. The start is 0. Here {rates}."
+        names, by = [f"({', '.join(map(str, row))})" for row in counts], "counts"
+    return f"By their {by}, state {', '.join(f'{k} is {name}' for k, name in enumerate(names))}."
 
 
 def _quotient(above: Expression, below: Expression) -> list[Sides]:
@@ -101,7 +101,9 @@ def solved_in_symbols(model: Model, quantity: Quantity) -> tuple[Sheet, Sequence
         raise RefusalError(f"{quantity} is {forced[0]} whatever the rates, as {forced[1]}")
     found, sheet = symbolic_chain(model, quantity), Sheet()
     equations, unknowns = _equations(found, form)
-    problem = sheet.given(f"{_WORDS[form]} {_legend(model, found, list(unknowns))}", *equations)
+    states = _state_legend(model, found, list(unknowns))
+    rates = "; ".join(f"${sympy.latex(rate.symbol)}$ is {rate.meaning}" for rate in found.rates)
+    problem = sheet.given(f"{_WORDS[form]} {states} The start is 0. Here {rates}.", *equations)
     system = LinearSystem(problem.equations[::-1], list(unknowns.values())[::-1])
     sheet.step(
         f"Eliminate the other unknowns, which leaves {as_words(quantity)}.",

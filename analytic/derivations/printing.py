@@ -1,6 +1,7 @@
 """Expressions as one line of ASCII, and as LaTeX."""
 
 import sympy
+from sympy.printing.latex import LatexPrinter
 from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.str import StrPrinter
 
@@ -8,7 +9,20 @@ from rarely.analytic.derivations.algebra import Expression
 from rarely.models.derivations import Formula
 
 
-class _Plain(StrPrinter):  # type: ignore[misc]
+class _PositiveFirst:
+    """Writes mu - lambda where SymPy would write -lambda + mu."""
+
+    def _as_ordered_terms(self, total: Expression, order: object = None) -> list[Expression]:
+        terms = total.as_ordered_terms()
+        first = next((k for k, term in enumerate(terms) if not term.could_extract_minus_sign()), 0)
+        return [terms[first], *terms[:first], *terms[first + 1 :]]
+
+
+class _Latex(_PositiveFirst, LatexPrinter):  # type: ignore[misc]
+    pass
+
+
+class _Plain(_PositiveFirst, StrPrinter):  # type: ignore[misc]
     """SymPy calls the method that is named after a part's class."""
 
     def _print_Relational(self, part: Expression) -> str:
@@ -45,6 +59,6 @@ class _Plain(StrPrinter):  # type: ignore[misc]
 def formula(expression: Expression) -> Formula:
     return Formula(
         text=_Plain().doprint(expression).replace("**", "^"),
-        latex=sympy.latex(expression, inv_trig_style="full"),
+        latex=_Latex({"inv_trig_style": "full"}).doprint(expression),
         srepr=sympy.srepr(expression),
     )

@@ -66,7 +66,7 @@ def _named_rates(model: Model) -> Iterator[tuple[str, str, Fraction, tuple[Place
             yield _LETTERS[f"{field}_rate"], f"the {field} rate", rate, ((field, "rate"),)
     elif type(model) in _PARTS or isinstance(model, BurstPath):
         group = _PARTS.get(type(model))
-        parts = getattr(model, group) if group else [model]
+        parts: Sequence[Any] = getattr(model, group) if group else [model]
         for index, part in enumerate(parts):
             suffix = f"_{index + 1}" if len(parts) > 1 else ""
             owner = f" of {as_words(part.name)}" if group else ""

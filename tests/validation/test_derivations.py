@@ -52,8 +52,9 @@ def test_the_solvers_confirm_the_last_step_and_refute_a_wrong_one(name):
     sheet, _ = written(name)
     assert probes(name) and agrees(sheet, name)
     last = sheet.steps[-1]
-    for last.equations in with_one_wrong(last.equations):
-        assert not agrees(sheet, name), last.equations
+    for wrong in with_one_wrong(last.equations):
+        last.equations = wrong
+        assert not agrees(sheet, name), wrong
 
 
 @pytest.mark.campaign
@@ -61,10 +62,13 @@ def test_the_solvers_confirm_the_last_step_and_refute_a_wrong_one(name):
 def test_no_premise_is_only_for_show(name):
     sheet, _ = written(name)
     for premise in sheet.premises:
-        right = premise.equations
-        premise.equations = tuple(map(falsified, right))
-        assert not (all(step.holds for step in sheet.steps) and agrees(sheet, name)), premise.label
+        right, survives = premise.equations, []
+        for wrong in with_one_wrong(right):
+            premise.equations = wrong
+            survives.append(all(step.holds for step in sheet.steps) and agrees(sheet, name))
         premise.equations = right
+        # Not each of its equations: a first term such as g(0) = 1 only sets a scale.
+        assert not all(survives), premise.label
 
 
 @every_derivation

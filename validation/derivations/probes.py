@@ -67,8 +67,8 @@ def maximum_ratio() -> Iterator[Probe]:
 
 def splitting() -> Iterator[Probe]:
     stages, replicas, chance = 4, 7, Fraction(135, 1000)
-    climbs = [[low, high, chance] for low, high in pairwise(range(1, stages + 2))]
-    falls = [[level, 0, 1 - chance] for level in range(1, stages + 1)]
+    climbs = [(low, high, chance) for low, high in pairwise(range(1, stages + 2))]
+    falls = [(level, 0, 1 - chance) for level in range(1, stages + 1)]
     ladder = MarkovChain(
         transitions=[[0, 1, 1], *climbs, *falls], start=0, target=[stages + 1], stop=[0]
     )
