@@ -26,9 +26,10 @@ def test_cycles_that_leave_the_table(model, quantity, states, monkeypatch):
 
 
 def test_an_event_far_narrower_than_a_slot_keeps_its_probability():
+    """The service rate is 4/3, so the next event is an arrival once in 4,001 times."""
     model = QUEUE.replace(capacity=2, arrival={"law": "exponential", "rate": "1/3000"})
     (estimate,) = simulate(model, "overflow", method="direct", rel_error=0.02, seed=1)
-    assert_estimates(estimate, 1 / 3001, most_error=0.022)
+    assert_estimates(estimate, 1 / 4001, most_error=0.022)
 
 
 @pytest.mark.parametrize("model", [QUEUE, TANDEM, PLANT])
