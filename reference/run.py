@@ -17,6 +17,8 @@ from rarely.models.results import Estimate, Stop
 from rarely.reference.estimates import NO_SAMPLES, to_estimate
 from rarely.reference.sampler import Sampler
 
+_EARLY_CHUNKS = 32
+
 
 class Chunk(NamedTuple):
     tally: Any
@@ -72,9 +74,16 @@ class Run:
         self.cpu_seconds += cpu_seconds
         self._check(effort)
 
+    def _size_of(self, number: int) -> int:
+        late = self.sampler.late_chunk_size
+        return late if late and number >= _EARLY_CHUNKS else self.sampler.chunk_size
+
     def next_order(self, effort: Effort, most_chunks: int) -> Order | None:
         """None when there is nothing to start, for now or for good."""
-        first, size = self._ordered_chunks, self.sampler.chunk_size
+        first = self._ordered_chunks
+        size = self._size_of(first)
+        if first < _EARLY_CHUNKS:
+            most_chunks = min(most_chunks, _EARLY_CHUNKS - first)
         if self.sampler.is_steered:
             if first.bit_count() == 1:
                 if self.gathered.chunks < first:
@@ -96,7 +105,7 @@ class Run:
         if not self.stopped:
             tally = self.sampler.merge(tally, chunk.tally) if chunks else chunk.tally
             self.gathered = Gathered(chunks + 1, samples + chunk.samples, tally, past)
-            if chunk.samples == self.sampler.chunk_size:
+            if chunk.samples == self._size_of(chunks):
                 self.resumable = self.gathered
             self._check(effort)
         self.chunk_seconds = chunk.cpu_seconds

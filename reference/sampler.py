@@ -59,6 +59,8 @@ class Sampler(ABC, Generic[Tally]):
 
     quantities: Sequence[Quantity]
     chunk_size: int
+    late_chunk_size: int | None = None
+    """Of the chunks after the first few, where short ones would spend much time in Python."""
     is_steered = False
     """Whether it wants `past`. Its chunks then wait for earlier ones now and then."""
 

@@ -10,7 +10,6 @@ from math import ceil, exp, inf, log
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import bdtrc
 
 from rarely.models.cell_switch import CellSwitch
 from rarely.models.compiled import Floats, inner_kernel
@@ -210,6 +209,8 @@ def _blocked_share(fabric: Fabric, start: State) -> Fraction:
 
 def _climbing(switch: CellSwitch, share: Fraction, plain: Fabric, start: State) -> Climbing:
     """Twist the rivals as far as makes the watched buffer likeliest to grow, all costs counted."""
+    from scipy.special import bdtrc  # slow to load, and queues have no need of it
+
     rivals, best = Coins(switch.arrival, Fraction(0)), Climbing(plain, inf)
     count, load = switch.ports - 1, float(switch.arrival.load)
     for rise in np.linspace(0, 1, _RIVAL_LOADS, endpoint=False) ** 1.5:

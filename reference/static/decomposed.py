@@ -18,7 +18,7 @@ from rarely.reference.static.pilot import Pilot
 from rarely.reference.static.strata import Strata, allocate
 from rarely.reference.static.subproblem import OVERLOADED, Subproblem, too_few
 
-_CHUNK_SAMPLES = 4096
+_CHUNK_SAMPLES, _LATE_SAMPLES = 4096, 32768
 _PILOT_SAMPLES = 4096
 
 
@@ -38,6 +38,7 @@ class Decomposed(Sampler[Strata]):
         self.is_steered = allocation == "dynamic"
         usual = _CHUNK_SAMPLES * (4 if pilot else 1)
         self.chunk_size = max(denominator.chunk_size(usual), 16 * len(numerators))
+        self.late_chunk_size = max(denominator.chunk_size(_LATE_SAMPLES), self.chunk_size)
         self._pilot = pilot
         self._log_scale = max((each.log_unit for each in numerators), default=0.0)
         self._units = np.array([exp(each.log_unit - self._log_scale) for each in numerators])

@@ -82,6 +82,14 @@ def test_every_simulator_resumes_to_the_same_bits(method, tmp_path):
     assert checked
 
 
+@pytest.mark.parametrize("first", [100_000, 170_000, 200_000])
+def test_a_run_is_extended_before_and_after_its_chunks_grow(first, tmp_path):
+    longer, path = RUN | {"samples": 300_001}, tmp_path / "run.json"
+    simulate(**RUN | {"samples": first}, checkpoint=path)
+    assert untimed(simulate(**longer, checkpoint=path, workers=2)) == untimed(simulate(**longer))
+    assert json.loads(path.read_text())["runs"][0]["chunks"] == 32 + 5
+
+
 def test_kill_9(tmp_path):
     path, run = tmp_path / "run.json", {"model": "heegaard-1", "quantities": "blocking:8"}
     simulate(**run, samples=1)
