@@ -49,6 +49,8 @@ if TYPE_CHECKING:
     from rarely.models.video.multiplexer import VideoMultiplexer, VideoSource
     from rarely.planning import plan
     from rarely.report import Report
+    from rarely.reproducing import reproduce
+    from rarely.models.reproductions import Reproduction
     from rarely.tuning import tune
     from rarely.validation.sources import load_model
     from rarely.validation.vectors import Vector
@@ -81,6 +83,7 @@ __all__ = [
     "RefusalError",
     "RepairableSystem",
     "Report",
+    "Reproduction",
     "SlottedQueue",
     "Solution",
     "Stability",
@@ -109,6 +112,7 @@ __all__ = [
     "load_model",
     "methods",
     "plan",
+    "reproduce",
     "simulate",
     "solve",
     "stability",
@@ -136,6 +140,7 @@ _HOMES = (
     "models.tcp_red",
     "models.studies",
     "models.derivations",
+    "models.reproductions",
     "report",
     "verbs",
     "analytic.formulas",
@@ -146,6 +151,7 @@ _HOMES = (
     "tuning",
     "dynamics",
     "deriving",
+    "reproducing",
 )
 
 if not TYPE_CHECKING:  # so that type checkers still report a misspelt name

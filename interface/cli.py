@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from rarely import cli_deriving
+from rarely import cli_papers
 from rarely import cli_options as shared
 
 _EXIT_STATUS = {None: 0, "pass": 0, "fail": 1, "inconclusive": 3}
@@ -56,6 +56,8 @@ def main() -> None:
 @shared.question
 @shared.effort(usual_error=0.001, usual_seconds="3 for each method, or 1.5 if many apply")
 @shared.limits
+@shared.plot
+@shared.force
 @shared.as_json
 def compare(**arguments: Any) -> None:
     """Hold every method against the exact value.
@@ -120,6 +122,8 @@ def simulate(**arguments: Any) -> None:
 )
 @click.option("--seed", metavar="N", help="For a method that tunes itself, as in simulate.")
 @shared.limits
+@shared.plot
+@shared.force
 @shared.as_json
 def variance(**arguments: Any) -> None:
     """Compute a simulator's variance exactly.
@@ -341,4 +345,5 @@ def methods(**arguments: Any) -> None:
     _run("methods", shows_progress=False, **arguments)
 
 
-main.add_command(cli_deriving.command(_run))
+for _command in cli_papers.commands(_run):
+    main.add_command(_command)

@@ -23,14 +23,19 @@ def _checked(file: File, suffixes: tuple[str, ...], force: bool) -> Path | None:
     return path
 
 
+def need_matplotlib(what: str) -> None:
+    if not find_spec("matplotlib"):
+        raise InputError(f"{what} needs matplotlib: pip install 'rarely[plot]'")
+
+
 class Outputs:
     def __init__(self, data: File, suffix: str, plot: File, force: bool) -> None:
         self.data, self.plot = _checked(data, (suffix,), force), _checked(plot, _PICTURES, force)
         self.force = force
-        if self.plot and not find_spec("matplotlib"):
-            raise InputError("a plot needs matplotlib: pip install 'rarely[plot]'")
+        if self.plot:
+            need_matplotlib("a plot")
 
-    def write(self, result: object, text: str) -> None:
+    def write(self, result: object, text: str = "") -> None:
         if self.data:
             write_files({self.data: text}, replace=self.force)
         if self.plot:

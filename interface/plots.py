@@ -1,34 +1,33 @@
-"""Pictures of results. Names from a model are plain text, never mathematics."""
+"""Pictures of results."""
 
-from functools import singledispatch
-from io import BytesIO
+from collections.abc import Sequence
+from functools import partial, singledispatch
+from math import isfinite
 from typing import Any
 
-import matplotlib
 import numpy as np
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from rarely.drawing import NEITHER, RIGHT, STABLE, UNSTABLE, UNSURE, WRONG, Mark, plain, ratios, rendered
+from rarely.models.results import Comparison, Variance
 from rarely.models.studies import CostPlan, Stability, Trajectory, Tuning
+from rarely.report import Report
 
-_STABLE, _UNSTABLE, _NONE = "#a6cee3", "#fdbf6f", "#dddddd"
+_VERDICTS = {RIGHT: "agrees", WRONG: "wrong", UNSURE: "not trusted, inconclusive or approximate"}
 
 
 @singledispatch
-def _draw(result: object, figure: Figure) -> None:
+def draw_result(result: object, figure: Figure) -> None:
     raise NotImplementedError
-
-
-def _plain(name: str) -> str:
-    return name.replace("$", r"\$")
 
 
 def _scale(values: Any) -> str:
     return "log" if 0 < 10 * min(values) <= max(values) else "linear"
 
 
-@_draw.register
+@draw_result.register
 def _tuning(result: Tuning, figure: Figure) -> None:
     figure.suptitle(f"{result.method}, tuned by {result.tuner}")
     *panels, last = figure.subplots(len(result.options) + 1, sharex=True)
@@ -47,7 +46,7 @@ def _tuning(result: Tuning, figure: Figure) -> None:
     last.set(xlabel="move", ylabel="relative variance")
 
 
-@_draw.register
+@draw_result.register
 def _cost_plan(result: CostPlan, figure: Figure) -> None:
     figure.suptitle("The fitted cost around the plan, which the cross marks")
     pairs = list(dict.fromkeys((point.x_name, point.y_name) for point in result.surface))
@@ -61,10 +60,10 @@ def _cost_plan(result: CostPlan, figure: Figure) -> None:
         side = round(len(points) ** 0.5)
         figure.colorbar(axes.contourf(*np.transpose(points).reshape(3, side, side), 12), ax=axes)
         axes.plot(*(planned[name] for name in pair), "wx")
-        axes.set(xlabel=_plain(pair[0]), ylabel=_plain(pair[1]))
+        axes.set(xlabel=plain(pair[0]), ylabel=plain(pair[1]))
 
 
-@_draw.register
+@draw_result.register
 def _trajectory(result: Trajectory, figure: Figure) -> None:
     figure.suptitle(
         f"Fluid approximation ({result.form})" + ", and packet runs" * bool(result.packets)
@@ -73,9 +72,9 @@ def _trajectory(result: Trajectory, figure: Figure) -> None:
     panels = figure.subplots(1 + has_rates, sharex=True, squeeze=False)[:, 0]
     for name, values in result.series.items():
         axes = panels[int(name.startswith("rate:"))]
-        (line,) = axes.plot(result.times, values, label=_plain(name))
+        (line,) = axes.plot(result.times, values, label=plain(name))
         if name in result.packets:
-            how = {"color": line.get_color(), "alpha": 0.4, "label": f"{_plain(name)}, packets"}
+            how = {"color": line.get_color(), "alpha": 0.4, "label": f"{plain(name)}, packets"}
             axes.plot(result.times, result.packets[name], **how)
     for axes, unit in zip(panels, ("packets", "packets in a unit of time"), strict=False):
         axes.set(ylabel=unit)
@@ -83,17 +82,17 @@ def _trajectory(result: Trajectory, figure: Figure) -> None:
     panels[-1].set(xlabel="time")
 
 
-@_draw.register
+@draw_result.register
 def _stability(result: Stability, figure: Figure) -> None:
     figure.suptitle(f"Stability of the fluid approximation ({result.form})")
-    axes, shades = figure.subplots(), {"stable": _STABLE, "unstable": _UNSTABLE}
+    axes, shades = figure.subplots(), {"stable": STABLE, "unstable": UNSTABLE}
     if result.map:
         first, second = result.map[0].parameters
         x, y = (
             list(dict.fromkeys(p.parameters[name] for p in result.map)) for name in (first, second)
         )
         growth = np.array([p.growth for p in result.map], dtype=float).reshape(len(x), len(y)).T
-        shades["no equilibrium"] = _NONE
+        shades["no equilibrium"] = NEITHER
         sorts, colours = (
             np.where(np.isnan(growth), 2, growth >= 0),
             ListedColormap([*shades.values()]),
@@ -106,8 +105,8 @@ def _stability(result: Stability, figure: Figure) -> None:
     elif boundary := result.boundary:
         a11, gains = -np.transpose(boundary.curve)
         limits = (min(gains[0], -boundary.gain or gains[0]) / 3, max(gains[-1], -boundary.gain) * 3)
-        axes.fill_between(a11, limits[0], gains, color=_STABLE)
-        axes.fill_between(a11, gains, limits[1], color=_UNSTABLE)
+        axes.fill_between(a11, limits[0], gains, color=STABLE)
+        axes.fill_between(a11, gains, limits[1], color=UNSTABLE)
         axes.loglog(a11, gains, "k", -boundary.a11, -boundary.gain, "kx")
         axes.set(xlabel="-a11", ylabel="-b12 b21", xlim=a11[[0, -1]], ylim=limits)
         axes.set(title=f"Eq. 3.15 at a22 = {boundary.a22:.3g}; the cross marks this model")
@@ -116,9 +115,66 @@ def _stability(result: Stability, figure: Figure) -> None:
     )
 
 
+def _comparisons(results: Sequence[Comparison], figure: Figure) -> None:
+    names = list(dict.fromkeys(row.quantity for row in results))
+    groups = [[row for row in results if row.quantity == name] for name in names]
+    heights = [3 + len(rows) for rows in groups]
+    figure.set_size_inches(9, 0.4 + 0.22 * sum(heights))
+    panels = figure.subplots(len(groups), squeeze=False, height_ratios=heights)[:, 0]
+    for axes, name, rows in zip(panels, names, groups, strict=True):
+        # Only the reference has no verdict, and is neither approximate nor published.
+        best = next((r for r in rows if not r.verdict and r.role in ("exact", "estimate")), None)
+        if best is None or best.figure.startswith(("0", "inf")):
+            words = f"is {best.figure}" if best else "has no exact value or trusted estimate"
+            axes.set_title(plain(f"{name} {words}"))
+            axes.set_axis_off()
+            continue
+        axes.set_title(plain(f"{name} = {best.figure}, with 95% intervals"), size="medium")
+        marks = [
+            Mark(
+                f"{row.source}: {row.method}" if row.source else row.method,
+                row.decimal,
+                row.decimal_std_error,
+                best.decimal,
+                {"pass": RIGHT, "fail": WRONG}.get(row.verdict or "", "k" if row is best else UNSURE),
+            )
+            for row in rows
+        ]
+        ratios(axes, marks)
+    handles = [Patch(color=colour) for colour in _VERDICTS]
+    figure.legend(handles, list(_VERDICTS.values()), loc="outside lower center", ncols=3)
+
+
+def _variances(results: Sequence[Variance], figure: Figure) -> None:
+    """The scan if there is one, and else the error that a run of each length would have."""
+    figure.set_size_inches(7, 0.5 + 3.5 * len(results))
+    for axes, r in zip(figure.subplots(len(results), squeeze=False)[:, 0], results, strict=True):
+        axes.set_title(plain(f"{r.quantity} by {r.method}"))
+        if r.curve and r.stable_region:
+            parameters, variances = np.transpose(r.curve)
+            axes.plot(parameters, variances)
+            axes.plot(r.best_parameter or 0, r.best_relative_variance or 0, "kx", label="best")
+            axes.set(xscale=_scale(parameters), yscale=_scale(variances))
+            shown = axes.get_xlim()
+            ends = np.clip(r.stable_region, *shown)
+            axes.axvspan(*ends, color=STABLE, alpha=0.5, label="finite variance")
+            axes.set(xlim=shown, xlabel=r.parameter, ylabel="relative variance")
+            axes.legend()
+        elif r.relative_variance and isfinite(1e6 * r.relative_variance):
+            errors = np.array([1, 0.001])
+            axes.loglog(r.relative_variance / errors**2, errors)
+            axes.set(xlabel="samples", ylabel="relative error")
+            axes.grid(color="0.92")
+        else:
+            words = f"The relative variance is {r.decimal_relative_variance}"
+            axes.text(0.5, 0.5, words, ha="center")
+            axes.set_axis_off()
+
+
+@draw_result.register
+def _report(result: Report, figure: Figure) -> None:  # type: ignore[type-arg]
+    (_comparisons if result.verb == "compare" else _variances)(result.results, figure)
+
+
 def picture(result: object, file_format: str) -> bytes:
-    with matplotlib.rc_context({"svg.fonttype": "none"}):
-        figure, data = Figure(figsize=(8, 5.5), layout="constrained"), BytesIO()
-        _draw(result, figure)
-        figure.savefig(data, format=file_format, dpi=120)
-    return data.getvalue()
+    return rendered(partial(draw_result, result), file_format)

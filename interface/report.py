@@ -61,7 +61,7 @@ class Report(Generic[Result]):
             return self.results[key]
         named: dict[str, Result] = {}
         for result in self.results:
-            for field in ("quantity", "name", "case", "id"):
+            for field in ("quantity", "name", "case", "id", "place"):
                 if name := getattr(result, field, None):
                     named.setdefault(name, result)
         if key not in named:

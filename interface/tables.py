@@ -7,7 +7,7 @@ from typing import Any, Protocol
 from rich.console import Console, RenderableType
 from rich.text import Text
 
-from rarely import study_tables
+from rarely import reproduction_tables, study_tables
 from rarely.layout import Cell, number, table
 from rarely.models.decimals import scientific
 from rarely.models.derivations import Derivation
@@ -242,6 +242,7 @@ _LAYOUTS: dict[str, Callable[[Sequence[Any]], Iterator[RenderableType]]] = {
     "vectors": _vectors,
     "cases": _cases,
     "derive": _derivations,
+    "reproduce": reproduction_tables.reproductions,
     "methods": _methods,
 }
 

@@ -1,6 +1,6 @@
 """The functions behind the command line's verbs."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from math import inf
 from os import PathLike
@@ -15,6 +15,8 @@ from rarely.models.effort import Effort
 from rarely.models.errors import InputError, RefusalError, unknown
 from rarely.models.progress import Progress, silent
 from rarely.models.results import Comparison, Estimate, Solution, Variance
+from rarely.models.quantity import Quantity
+from rarely.outputs import File, Outputs
 from rarely.reference.cluster import spread
 from rarely.report import Report
 from rarely.validation.cases import Case, packaged_cases
@@ -22,6 +24,15 @@ from rarely.validation.methods import METHODS
 from rarely.validation.methods.method import MethodInfo
 from rarely.validation.solving import alternatives, solve_model
 from rarely.validation.sources import ModelSource, Quantities, load_model, name_of, quantities_of
+
+
+_MOST_PANELS = 16
+
+
+def _plot_of(asked: Sequence[Quantity], plot: File, force: bool) -> Outputs:
+    if plot is not None and len(asked) > _MOST_PANELS:
+        raise InputError(f"plot: holds {_MOST_PANELS} quantities, not {len(asked)}; use --quantity")
+    return Outputs(None, "", plot, force)
 
 
 def solve(
@@ -109,17 +120,20 @@ def compare(
     scheduler: str | None = None,
     max_memory: int | str = DEFAULT_MEMORY,
     max_operations: float = DEFAULT_OPERATIONS,
+    plot: File = None,
+    force: bool = False,
     progress: Progress | None = None,
 ) -> Report[Comparison]:
     """The exact value, every method that applies and any published figure, with verdicts.
 
     Each simulator runs as in `simulate`, by default to a relative error of 0.001, for at most 3 s,
     or 1.5 s where more than eight apply. The report's `verdict` is "fail" only when a trusted
-    estimate contradicts the exact value.
+    estimate contradicts the exact value. `plot` gets a picture of the rows.
     """
     loaded = load_model(model)
     asked = quantities_of(loaded, quantities)
     request = Request.read(None, max_memory, max_operations, progress)
+    files = _plot_of(asked, plot, force)
     # Even with `samples`, because one sample costs a million times more in some methods.
     simulators = sum(m.role == "estimate" and not m.obstacle(loaded) for m in METHODS)
     seconds = (3 if simulators <= 8 else 1.5) if max_seconds is None else max_seconds
@@ -133,7 +147,9 @@ def compare(
         findings = gather(loaded, asked, request, effort)
     rows = tuple(comparison_rows(asked, findings, case.published if case else ()))
     verdict = overall_verdict(asked, rows)
-    return Report("compare", rows, name_of(model), effort.seed, verdict, tuple(findings.notes))
+    report = Report("compare", rows, name_of(model), effort.seed, verdict, tuple(findings.notes))
+    files.write(report)
+    return report
 
 
 def variance(
@@ -147,22 +163,28 @@ def variance(
     seed: int | None = None,
     max_memory: int | str = DEFAULT_MEMORY,
     max_operations: float = DEFAULT_OPERATIONS,
+    plot: File = None,
+    force: bool = False,
     progress: Progress | None = None,
 ) -> Report[Variance]:
     """The exact variance of one sample of a simulator, and the samples that `rel_error` needs.
 
     `method` and `options` are those of `simulate`. A method that tunes itself does so as it would
     there with the same `seed`. For a rule with one parameter, `scan` finds where the variance is
-    finite and where it is least; by default that is done for chains of up to 2,000 states.
+    finite and where it is least; by default that is done for chains of up to 2,000 states. `plot`
+    gets that curve, or without one the error against the samples.
     """
     loaded = load_model(model)
     asked = quantities_of(loaded, quantities)
     request = Request.read(None, max_memory, max_operations, progress)
     effort = Effort.read(rel_error, None, None, seed, 1, usual_error=0.01, usual_seconds=inf)
+    files = _plot_of(asked, plot, force)
     from rarely.validation.variances import rule_variances  # loads numba
 
     results, notes = rule_variances(loaded, asked, method, options or {}, effort, scan, request)
-    return Report("variance", tuple(results), name_of(model), effort.seed, notes=tuple(notes))
+    report = Report("variance", tuple(results), name_of(model), effort.seed, notes=tuple(notes))
+    files.write(report)
+    return report
 
 
 def cases(name: str | None = None) -> Report[Case]:

@@ -131,6 +131,8 @@ class Variance:
     """Between these values the variance is finite."""
     best_parameter: float | None = None
     best_relative_variance: float | None = None
+    curve: tuple[tuple[float, float], ...] = ()
+    """Values of the parameter in the stable region, each with its relative variance."""
     relative_bias: float | None = None
     """Of a static method's mean, against the exact solver's value."""
     subproblems: tuple[SubproblemVariance, ...] = ()

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from decimal import Decimal
 from functools import cache
-from math import exp, inf
+from math import cos, exp, inf, pi
 from typing import Any
 
 from scipy.optimize import minimize_scalar
@@ -35,11 +35,12 @@ from rarely.validation.static_variance import analyse_static
 
 _DIGITS = 10
 _SCANNED_STATES = 2000
-_EVALUATIONS = 130
+_EVALUATIONS = 160
 _BRIEF = 10
 _REACH = 32.0
 """Of the scan, in the logarithm of a factor or the log odds of a probability."""
 _PRECISION = 1e-10
+_CURVE_POINTS, _CURVE_REACH = 30, 6.0
 
 
 def _border(is_finite: Callable[[float], bool], inside: float, direction: int) -> float:
@@ -87,8 +88,14 @@ def _scan(
     )
     top = 1.0 if family.is_probability else inf
     low, high = (0.0 if x == -_REACH else top if x == _REACH else parameter(x) for x in ends)
+    # Closer together near the ends, where the variance climbs.
+    first, last = max(ends[0], best - _CURVE_REACH), min(ends[1], best + _CURVE_REACH)
+    shares = [(1 - cos(pi * (k + 0.5) / _CURVE_POINTS)) / 2 for k in range(_CURVE_POINTS)]
+    points = sorted([best, *(first + (last - first) * share for share in shares)])
+    curve = [(parameter(x), float(variance(x))) for x in points]
     return replace(
         result,
+        curve=tuple(point for point in curve if point[1] < inf),
         parameter=family.parameter,
         stable_region=(low, high),
         best_parameter=parameter(best),
@@ -188,7 +195,7 @@ def rule_variances(
         if not (family := sampler.family) or sampler.is_plain or scan is False:
             return result
         if not scan and chain.size > _SCANNED_STATES:
-            notes.append(f"--scan finds the best {family.parameter}, in about 130 times as long")
+            notes.append(f"--scan finds the best {family.parameter}, in about 160 times as long")
         elif scanned := _scan(result, chain, sampler, family, request):
             return scanned
         else:

@@ -1,0 +1,75 @@
+"""The tables of `reproduce`, as rows of text for both the terminal and the web page."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+from rich.console import RenderableType
+from rich.text import Text
+
+from rarely.layout import number, table
+from rarely.models.reproductions import Agreement, Reproduction
+
+Results = Sequence[Reproduction]
+
+HEADINGS = ("figure", "printed", "computed", "verdict")
+_COLOURS = {"agrees": "green", "differs": "yellow", "not-reproducible": "dim"}
+_MOST_SHOWN = 60
+"""Of more figures, those that agree are only counted."""
+
+
+def grouped(results: Results, *keys: str) -> list[list[Reproduction]]:
+    groups: dict[tuple[str, ...], list[Reproduction]] = {}
+    for result in results:
+        groups.setdefault(tuple(getattr(result, key) for key in keys), []).append(result)
+    return list(groups.values())
+
+
+def overall(results: Results) -> tuple[Agreement, str]:
+    """The verdict on a table, and the count or the reason behind it."""
+    counts = Counter(result.verdict for result in results)
+    if counts["differs"]:
+        return "differs", f"in {counts['differs']} of {len(results)}"
+    if counts["agrees"]:
+        return "agrees", f"in {counts['agrees']} of {len(results)}"
+    return "not-reproducible", results[0].reason
+
+
+def row(r: Reproduction) -> tuple[str, str, str, str]:
+    printed = " ± ".join(filter(None, (r.printed, r.printed_std_error)))
+    computed = r.computed or "-"
+    if r.std_error:
+        computed += f" ± {r.std_error}"
+    elif "." in computed:
+        computed = number(computed, 6) if "e" in computed else f"{float(computed):.6g}"
+    moved = f"; OURS HAS MOVED from {r.recorded or 'no record'}" if r.moved else ""
+    return r.entry, printed, computed, f"{r.verdict}: {r.reason}{moved}"
+
+
+def summary(results: Results) -> str:
+    counts = Counter(result.verdict for result in results)
+    moved = sum(bool(result.moved) for result in results)
+    return (
+        f"{counts['agrees']} figures agree, {counts['differs']} differ, and "
+        f"{counts['not-reproducible']} cannot be reproduced. "
+        f"{moved or 'None'} of ours moved from the record."
+    )
+
+
+def reproductions(results: Results) -> Iterator[RenderableType]:
+    for paper in grouped(results, "paper"):
+        rows = []
+        for part in grouped(paper, "place", "subject"):
+            verdict, why = overall(part)
+            words = f"{verdict}: {why}" if verdict == "not-reproducible" else f"{verdict} {why}"
+            rows.append((part[0].place, part[0].subject, Text(words, _COLOURS[verdict])))
+        yield Text(paper[0].paper, "bold")
+        yield table(("place", "what", "verdict"), rows)
+        is_short = len(results) <= _MOST_SHOWN
+        shown = [r for r in paper if r.entry and (is_short or r.verdict != "agrees" or r.moved)]
+        if shown:
+            yield Text()
+            yield table(("place", *HEADINGS), [(r.place, *row(r)) for r in shown], whole=3)
+        for place, note in dict.fromkeys((r.place, r.note) for r in shown if r.note):
+            yield Text(f"{place}: {note}")
+        yield Text()
+    yield Text(summary(results), "bold")
