@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from rarely.models.multicast_tree import Channel, MulticastTree, TreeLink
     from rarely.models.queues import Node, Queue, QueueNetwork
     from rarely.models.repairable import Component, RepairableSystem
+    from rarely.models.reproductions import Reproduction
     from rarely.models.results import (
         Check,
         Comparison,
@@ -50,7 +51,6 @@ if TYPE_CHECKING:
     from rarely.planning import plan
     from rarely.report import Report
     from rarely.reproducing import reproduce
-    from rarely.models.reproductions import Reproduction
     from rarely.tuning import tune
     from rarely.validation.sources import load_model
     from rarely.validation.vectors import Vector

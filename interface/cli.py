@@ -5,8 +5,8 @@ from typing import Any
 
 import click
 
-from rarely import cli_papers
 from rarely import cli_options as shared
+from rarely import cli_papers
 
 _EXIT_STATUS = {None: 0, "pass": 0, "fail": 1, "inconclusive": 3}
 _BAD_INPUT = 2

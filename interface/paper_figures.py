@@ -115,18 +115,19 @@ def figures(results: Sequence[Reproduction]) -> Iterator[tuple[Draw, str]]:
         )
     yield (
         _variance_against_bias,
-        "The variance of one cycle against the bias, after Heegaard (1998), figure D.7. Outside the "
-        "shaded stable region it is infinite. The dotted line is the swap, μ/λ.",
+        "The variance of one cycle against the bias, after Heegaard (1998), figure D.7. Outside "
+        "the shaded stable region it is infinite. The dotted line is the swap, μ/λ.",
     )
     yield (
         _laws_of_the_maximum,
-        "Laws of the highest level in M/M/1/10 at a load of 0.1, after Heegaard (1998), appendix C. "
-        "Splitting and biasing flatten the same law.",
+        "Laws of the highest level in M/M/1/10 at a load of 0.1, after Heegaard (1998), appendix "
+        "C. Splitting and biasing flatten the same law.",
     )
     yield (
         _splitting_against_biasing,
         "RESTART against biasing on the same queue, after Heegaard (1998), figure 2.10. Lower is "
-        "better. The splitting is that of eq. 2.30, at every level, with the best number of trials.",
+        "better. The splitting is that of eq. 2.30, at every level, with the best number of "
+        "trials.",
     )
     yield (
         _stability_map,

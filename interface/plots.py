@@ -10,7 +10,18 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from rarely.drawing import NEITHER, RIGHT, STABLE, UNSTABLE, UNSURE, WRONG, Mark, plain, ratios, rendered
+from rarely.drawing import (
+    NEITHER,
+    RIGHT,
+    STABLE,
+    UNSTABLE,
+    UNSURE,
+    WRONG,
+    Mark,
+    plain,
+    ratios,
+    rendered,
+)
 from rarely.models.results import Comparison, Variance
 from rarely.models.studies import CostPlan, Stability, Trajectory, Tuning
 from rarely.report import Report
@@ -136,7 +147,9 @@ def _comparisons(results: Sequence[Comparison], figure: Figure) -> None:
                 row.decimal,
                 row.decimal_std_error,
                 best.decimal,
-                {"pass": RIGHT, "fail": WRONG}.get(row.verdict or "", "k" if row is best else UNSURE),
+                {"pass": RIGHT, "fail": WRONG}.get(
+                    row.verdict or "", "k" if row is best else UNSURE
+                ),
             )
             for row in rows
         ]

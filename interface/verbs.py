@@ -14,8 +14,8 @@ from rarely.analytic.request import (
 from rarely.models.effort import Effort
 from rarely.models.errors import InputError, RefusalError, unknown
 from rarely.models.progress import Progress, silent
-from rarely.models.results import Comparison, Estimate, Solution, Variance
 from rarely.models.quantity import Quantity
+from rarely.models.results import Comparison, Estimate, Solution, Variance
 from rarely.outputs import File, Outputs
 from rarely.reference.cluster import spread
 from rarely.report import Report
@@ -24,7 +24,6 @@ from rarely.validation.methods import METHODS
 from rarely.validation.methods.method import MethodInfo
 from rarely.validation.solving import alternatives, solve_model
 from rarely.validation.sources import ModelSource, Quantities, load_model, name_of, quantities_of
-
 
 _MOST_PANELS = 16
 

@@ -26,7 +26,9 @@ def main() -> None:
             record.setdefault(f"{r.paper}, {r.place}", {})[r.entry] = [r.computed, r.std_error]
     # One line for each value, so that a change shows which moved.
     tables = (
-        f'"{source}": {{\n' + ",\n".join(f'  "{k}": {json.dumps(v)}' for k, v in cells.items()) + "\n}"
+        f'"{source}": {{\n'
+        + ",\n".join(f'  "{k}": {json.dumps(v)}' for k, v in cells.items())
+        + "\n}"
         for source, cells in sorted(record.items())
     )
     RECORD.write_text("{\n" + ",\n".join(tables) + "\n}\n", encoding="utf-8")

@@ -69,10 +69,10 @@ def measure(method: Method, trial: Trial, bench: Bench, seeds: int = SEEDS) -> R
         entry=f"{method.name}, {trial.name}",
         printed=str(_CONFIDENCE),
         computed=f"{hits / runs:.3f}" if is_known else None,
-        verdict=("agrees" if fewest <= hits <= most else "differs") if is_known else "not-reproducible",
+        verdict=("agrees" if fewest <= hits <= most else "differs")
+        if is_known
+        else "not-reproducible",
         reason=f"{hits} of {runs} trusted runs hold {truth:.3g}",
         recorded=str(_CONFIDENCE),
         moved=bool(hits < fewest) if is_known else None,
     )
-
-

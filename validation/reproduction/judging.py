@@ -24,6 +24,8 @@ def written(ours: Value | str) -> Written:
     if error:
         return to_error(str(value), str(error)), scientific(error, 2)
     digits = min(_DIGITS, 2 - Decimal(str(ours.wobble)).adjusted() + 1)
+    if isinstance(ours.number, str):
+        digits = min(digits, len(value.as_tuple().digits))  # an approximation has few
     is_plain = not value or (value.is_finite() and -3 <= value.adjusted() < digits)
     return f"{float(value):.{digits}g}" if is_plain else scientific(value, digits), None
 
@@ -42,13 +44,14 @@ def agreement(cell: Cell) -> tuple[Agreement, str]:
     printed, ours = Figure.printed(cell.printed, cell.printed_std_error), cell.ours.figure
     found, factor = judge(printed, ours), Decimal(str(cell.ours.factor))
     if (distance := found.distance) is not None:
-        is_near = found.verdict == "pass" or abs(distance) <= _OWN_INTERVAL
         size, side = roughly(Decimal(abs(distance))), "high" if distance > 0 else "low"
-        return "agrees" if is_near else "differs", f"{size} standard errors {side}"
+        if found.verdict == "inconclusive" and abs(distance) > _OWN_INTERVAL:
+            return "differs", f"{_gap(printed, ours)}, and outside its own wide interval"
+        return "differs" if found.verdict == "fail" else "agrees", f"{size} standard errors {side}"
     if found.verdict == "pass":
         return "agrees", "within rounding"
     if ours.value / factor <= printed.value <= ours.value * factor:
-        return "agrees", f"{_gap(printed, ours)}, as one run can be"
+        return "agrees", f"{_gap(printed, ours)}, within what one run can show"
     if printed.value and ours.value.is_finite() and _is_cut_off(printed.value, ours.value):
         return "agrees", "its last digit is cut off, not rounded"
     return "differs", _gap(printed, ours)

@@ -35,5 +35,8 @@ def cheapest_network(place: Place, bench: Bench) -> Iterator[Cell]:
     ours: dict[str, Value] = {}
     for k, (node, rate) in enumerate(plan.service_rates.items(), 1):
         # The cost is flat about its minimum, so another machine may stop a little aside.
-        ours |= {f"μ{k}": Value(rate, wobble=0.05), f"M{k}": Value(plan.capacities[node], wobble=0.2)}
+        ours |= {
+            f"μ{k}": Value(rate, wobble=0.05),
+            f"M{k}": Value(plan.capacities[node], wobble=0.2),
+        }
     return place.cells(lambda *_: ours)
