@@ -110,8 +110,9 @@ def figures(results: Sequence[Reproduction]) -> Iterator[tuple[Draw, str]]:
     if estimates := [r for r in results if r.printed_std_error and r.computed and not r.std_error]:
         yield (
             partial(_printed_estimates, estimates),
-            "Printed estimates over the exact values. Bars are their 95% intervals, and red marks "
-            "those that differ.",
+            "Printed estimates over the exact values. The axis is stretched near equality. Bars "
+            "are 95% intervals, and red marks those that differ. A green one may miss, by up to 5 "
+            "standard errors.",
         )
     yield (
         _variance_against_bias,

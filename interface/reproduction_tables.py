@@ -2,17 +2,20 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from decimal import Decimal
 
 from rich.console import RenderableType
 from rich.text import Text
 
-from rarely.layout import number, table
+from rarely.layout import table
+from rarely.models.decimals import scientific
 from rarely.models.reproductions import Agreement, Reproduction
 
 Results = Sequence[Reproduction]
 
 HEADINGS = ("figure", "printed", "computed", "verdict")
 _COLOURS = {"agrees": "green", "differs": "yellow", "not-reproducible": "dim"}
+_DIGITS = 6
 _MOST_SHOWN = 60
 """Of more figures, those that agree are only counted."""
 
@@ -25,13 +28,16 @@ def grouped(results: Results, *keys: str) -> list[list[Reproduction]]:
 
 
 def overall(results: Results) -> tuple[Agreement, str]:
-    """The verdict on a table, and the count or the reason behind it."""
+    """The verdict on a table, and its words with the count or the reason."""
     counts = Counter(result.verdict for result in results)
-    if counts["differs"]:
-        return "differs", f"in {counts['differs']} of {len(results)}"
-    if counts["agrees"]:
-        return "agrees", f"in {counts['agrees']} of {len(results)}"
-    return "not-reproducible", results[0].reason
+    verdict: Agreement = "differs" if counts["differs"] else "agrees"
+    if not counts[verdict]:
+        return "not-reproducible", f"not-reproducible: {results[0].reason}"
+    if len(results) == 1:
+        return verdict, verdict
+    if counts[verdict] < len(results):
+        return verdict, f"{verdict} in {counts[verdict]} of {len(results)}"
+    return verdict, f"{verdict} in {'both' if len(results) == 2 else f'all {len(results)}'}"
 
 
 def row(r: Reproduction) -> tuple[str, str, str, str]:
@@ -39,8 +45,8 @@ def row(r: Reproduction) -> tuple[str, str, str, str]:
     computed = r.computed or "-"
     if r.std_error:
         computed += f" ± {r.std_error}"
-    elif "." in computed:
-        computed = number(computed, 6) if "e" in computed else f"{float(computed):.6g}"
+    elif "." in computed and len(Decimal(computed).as_tuple().digits) > _DIGITS:
+        computed = scientific(computed, _DIGITS) if "e" in computed else f"{float(computed):g}"
     moved = f"; OURS HAS MOVED from {r.recorded or 'no record'}" if r.moved else ""
     return r.entry, printed, computed, f"{r.verdict}: {r.reason}{moved}"
 
@@ -59,8 +65,7 @@ def reproductions(results: Results) -> Iterator[RenderableType]:
     for paper in grouped(results, "paper"):
         rows = []
         for part in grouped(paper, "place", "subject"):
-            verdict, why = overall(part)
-            words = f"{verdict}: {why}" if verdict == "not-reproducible" else f"{verdict} {why}"
+            verdict, words = overall(part)
             rows.append((part[0].place, part[0].subject, Text(words, _COLOURS[verdict])))
         yield Text(paper[0].paper, "bold")
         yield table(("place", "what", "verdict"), rows)
@@ -69,7 +74,7 @@ def reproductions(results: Results) -> Iterator[RenderableType]:
         if shown:
             yield Text()
             yield table(("place", *HEADINGS), [(r.place, *row(r)) for r in shown], whole=3)
-        for place, note in dict.fromkeys((r.place, r.note) for r in shown if r.note):
-            yield Text(f"{place}: {note}")
+        for noted in grouped([r for r in shown if r.note], "note"):
+            yield Text(f"{', '.join(dict.fromkeys(r.place for r in noted))}: {noted[0].note}")
         yield Text()
     yield Text(summary(results), "bold")

@@ -34,12 +34,12 @@ def _tag(name: str, text: str, style: str = "") -> str:
 
 
 def _part(results: Sequence[Reproduction]) -> Iterator[str]:
-    first, (verdict, why) = results[0], overall(results)
+    first, (verdict, words) = results[0], overall(results)
     title = f"{_tag('b', first.place.capitalize()[0] + first.place[1:])}, {escape(first.subject)}: "
     if not first.entry:
-        yield f'<p class="plain">{title}{_tag("span", f"not reproducible. {why}", verdict)}</p>'
+        yield f'<p class="plain">{title}{_tag("span", words, verdict)}</p>'
         return
-    yield f"<details><summary>{title}{_tag('span', f'{verdict} {why}', verdict)}</summary>"
+    yield f"<details><summary>{title}{_tag('span', words, verdict)}</summary>"
     if first.note:
         yield _tag("p", first.note, "note")
     if first.command:
@@ -58,12 +58,13 @@ def _lines(report: Report[Reproduction]) -> Iterator[str]:
     yield '<meta name="viewport" content="width=device-width, initial-scale=1">'
     yield f"{_tag('title', title)}<style>{_STYLE}</style></head><body>{_tag('h1', title)}"
     yield f"<p>{_tag('b', summary(report.results))} {escape(_INTRODUCTION)}</p>"
+    yield '<p>Open a line to see its numbers, or go to the <a href="#pictures">pictures</a>.</p>'
     yield from (_tag("p", note, "differs") for note in report.notes)
     for paper in grouped(report.results, "paper"):
         yield _tag("h2", paper[0].paper)
         for part in grouped(paper, "place", "subject"):
             yield from _part(part)
-    yield _tag("h2", "Figures")
+    yield '<h2 id="pictures">Pictures</h2>'
     for draw, caption in figures(report.results):
         source = f"data:image/svg+xml;base64,{b64encode(rendered(draw, 'svg')).decode()}"
         yield f'<figure><img src="{source}" alt="{escape(caption.partition(". ")[0])}">'

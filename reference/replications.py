@@ -69,7 +69,7 @@ class Replications:
         doubts: tuple[str, ...] = ()
         if scarce < MIN_HITS:
             what = "the event" if hits <= misses else "the event's absence"
-            shortfalls = (f"only {scarce} replications saw {what}; {MIN_HITS} are needed",)
+            shortfalls = (f"only {scarce} of the replications saw {what}; {MIN_HITS} are needed",)
         elif _remembers(squares, float(halves[0] @ self.sums[row]), scarce):
             doubts = (
                 "the process remembers its start for too long; make the replications longer "

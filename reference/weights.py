@@ -189,7 +189,7 @@ def _faults(
     moments: Moments, carriers: float, has_finite_variance: bool, checks_ratios: bool
 ) -> list[str]:
     if moments.hits < MIN_HITS:
-        return [f"only {moments.hits} samples hit the target; {MIN_HITS} are needed"]
+        return [f"only {moments.hits} of the samples hit the target; {MIN_HITS} are needed"]
     faults = []
     if carriers < MIN_CARRIERS:
         faults.append(

@@ -7,16 +7,17 @@ from pathlib import Path
 
 from rarely.models.base import Model
 from rarely.models.errors import InputError, unknown
-from rarely.models.files import read_model
+from rarely.models.files import model_from_fields, read_model
 from rarely.models.quantity import Quantity
 from rarely.validation.cases import packaged_cases
+from rarely.validation.vectors import all_vectors
 
 ModelSource = Model | str | PathLike[str]
 Quantities = str | Iterable[str] | None
 
 
 def load_model(source: ModelSource) -> Model:
-    """The model in a TOML or JSON file, or the packaged case of that name.
+    """The model in a TOML or JSON file, or of the packaged case or the vector of that name.
 
     A string that names a case always means the case; write `./name` for a file called the same.
     """
@@ -30,6 +31,8 @@ def load_model(source: ModelSource) -> Model:
     path = Path(source)
     bare_name = len(path.parts) <= 1 and path.suffix.lower() not in (".toml", ".json")
     if bare_name and not os.path.lexists(source):
+        if vector := all_vectors().get(path.name):
+            return model_from_fields(vector.model)
         raise InputError(f"no such file, and {unknown('case', str(source), known)}")
     return read_model(path)
 

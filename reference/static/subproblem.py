@@ -68,7 +68,9 @@ class Subproblem:
 
 def too_few(hits: int, relative_error: float) -> tuple[str, ...]:
     if hits < MIN_HITS:
-        return (f"only {hits} samples fitted the network and blocked; {MIN_HITS} are needed",)
+        return (
+            f"only {hits} of the samples fitted the network and blocked; {MIN_HITS} are needed",
+        )
     if relative_error > _MAX_RELATIVE_ERROR:
         return ("too few samples fell on the states that matter most",)
     return ()

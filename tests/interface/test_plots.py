@@ -46,3 +46,20 @@ def test_a_plot_without_matplotlib_is_refused_before_the_work(monkeypatch, tmp_p
     monkeypatch.setattr("rarely.outputs.find_spec", lambda name: None)
     result = CliRunner().invoke(main, ["plan", "hsu-software", "--plot", str(tmp_path / "a.png")])
     assert (result.exit_code, "rarely[plot]" in result.stderr) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "labels"),
+    [
+        ("compare queue-v02 --samples 1000", ["direct", "95% intervals"]),
+        ("variance heegaard-model-1 -q overflow --method bias", ["finite variance", "best"]),
+        ("variance tandem-30 --method swap", ["samples", "relative error"]),
+        ("variance heegaard-model-1 -q overflow --method bias --set bias=20 --no-scan", ["is inf"]),
+    ],
+)
+def test_a_picture_beside_a_table(arguments, labels, tmp_path):
+    picture = tmp_path / "picture.svg"
+    command = [*arguments.split(), "--seed", "1", "--plot", str(picture)]
+    assert "──" in CliRunner().invoke(main, command, catch_exceptions=False).stdout
+    assert [label for label in labels if label not in picture.read_text()] == []
+    assert "--force replaces it" in CliRunner().invoke(main, command).stderr
