@@ -45,8 +45,9 @@ def row(r: Reproduction) -> tuple[str, str, str, str]:
     computed = r.computed or "-"
     if r.std_error:
         computed += f" ± {r.std_error}"
-    elif "." in computed and len(Decimal(computed).as_tuple().digits) > _DIGITS:
-        computed = scientific(computed, _DIGITS) if "e" in computed else f"{float(computed):g}"
+    elif "." in computed:
+        digits = min(_DIGITS, len(Decimal(computed).as_tuple().digits))
+        computed = scientific(computed, digits) if "e" in computed else f"{float(computed):g}"
     moved = f"; OURS HAS MOVED from {r.recorded or 'no record'}" if r.moved else ""
     return r.entry, printed, computed, f"{r.verdict}: {r.reason}{moved}"
 

@@ -1,6 +1,7 @@
 """The manual runs, and says what the code does."""
 
 import doctest
+import pkgutil
 import re
 import runpy
 from pathlib import Path
@@ -31,16 +32,33 @@ def test_model_examples_solve(text, tmp_path):
     assert all(0 < solution.value < 1 for solution in rarely.solve(tmp_path / "model.toml", **how))
 
 
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
 def test_links_lead_somewhere_and_the_readme_lists_every_page():
     for page in PAGES:
-        for target in re.findall(r"\]\(([^)#]+)", page.read_text("utf-8")):
-            assert (page.parent / target).exists(), f"{page.name}: {target}"
+        for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+            target = page.parent / file if file else page
+            assert target.exists(), f"{page.name}: {file}"
+            assert not anchor or anchor in anchors(target), f"{page.name}: {file}#{anchor}"
     assert all(f"(docs/{page.name})" in PAGES[0].read_text("utf-8") for page in PAGES[1:])
 
 
 def test_every_public_name_and_case_is_in_the_manual():
     names = [*rarely.__all__, *(case.name for case in rarely.cases())]
     assert [name for name in names if not re.search(rf"[`.]{name}\b", MANUAL)] == []
+
+
+def test_the_code_and_the_tests_that_the_manual_names_exist():
+    for name in re.findall(r"`((?:analytic|reference|validation)\.[\w.]+)`", MANUAL):
+        assert pkgutil.resolve_name(f"rarely.{name}")
+    files = list((ROOT / "tests").rglob("test_*.py"))
+    assert set(re.findall(r"`(test_\w+)`", MANUAL)) <= {file.stem for file in files}
+    tests = "".join(file.read_text("utf-8") for file in files)
+    selected = re.findall(r"`pytest -k (\w+)", MANUAL)
+    assert [name for name in selected if f"def test_{name}" not in tests] == []
 
 
 def test_the_methods_page_is_up_to_date():
