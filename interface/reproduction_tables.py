@@ -47,7 +47,8 @@ def row(r: Reproduction) -> tuple[str, str, str, str]:
         computed += f" ± {r.std_error}"
     elif "." in computed:
         digits = min(_DIGITS, len(Decimal(computed).as_tuple().digits))
-        computed = scientific(computed, digits) if "e" in computed else f"{float(computed):g}"
+        plain = f"{float(computed):g}"
+        computed = scientific(computed, digits) if "e" in computed + plain else plain
     moved = f"; OURS HAS MOVED from {r.recorded or 'no record'}" if r.moved else ""
     return r.entry, printed, computed, f"{r.verdict}: {r.reason}{moved}"
 

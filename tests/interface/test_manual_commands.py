@@ -41,8 +41,8 @@ def run(command, folder):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     how = {"cwd": folder, "env": os.environ | {"PATH": path}, "encoding": "utf-8"}
     done = subprocess.run(seeded(command), shell=True, capture_output=True, **how)
-    status = re.search(r"# exits (\d)", command)
-    assert done.returncode == (int(status[1]) if status else 0), (command, done.stdout, done.stderr)
+    must, may = (re.findall(rf"# {words} (\d)", command) for words in ("exits", "may exit"))
+    assert str(done.returncode) in (must or ["0", *may]), (command, done.stdout, done.stderr)
     return done.stdout
 
 

@@ -14,6 +14,7 @@ from rarely.models.reproductions import Reproduction
 from rarely.validation.methods import METHODS
 from rarely.validation.methods.method import Method
 from rarely.validation.reproduction.bench import Bench
+from rarely.validation.sources import load_model
 
 PLACE = "coverage"
 SEEDS = 300
@@ -38,10 +39,12 @@ class Trial:
 @cache
 def _trials() -> list[Trial]:
     tables = tomllib.loads((Path(__file__).parent / "coverage.toml").read_text(encoding="utf-8"))
-    return [
-        Trial(name, KINDS[fields["model"]["kind"]](**fields.pop("model")), **fields)
-        for name, fields in tables.items()
-    ]
+    trials = []
+    for name, fields in tables.items():
+        given = fields.pop("model", None)
+        model = KINDS[given["kind"]](**given) if given else load_model(name)
+        trials.append(Trial(name, model, **fields))
+    return trials
 
 
 def pairings() -> list[tuple[Method, Trial]]:
