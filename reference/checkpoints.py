@@ -84,7 +84,7 @@ class Checkpoint:
             raise self._refusal("is not a whole checkpoint of rarely")
         if content.get("format") != FORMAT:
             raise self._refusal(
-                f"has format {content.get('format')}, and this release reads {FORMAT}"
+                f"has format {content.get('format')!r}, and this release reads {FORMAT}"
             )
         if content.pop("sha256", None) != _digest(content):
             raise self._refusal("is damaged or was edited")
