@@ -12,7 +12,7 @@ _LOG_PROMISING = log(3)
 _SCATTER_ALLOWED = 16
 _HOTTEST, _COLDEST = 1.0, 0.05
 _TEMPERATURES, _REPEATS, _FIRST_ACCEPTANCE = 20, 5, 0.9
-_PRECISE, _MOST_DOUBLINGS = 0.03, 3
+_PRECISE, _MOST_DOUBLINGS, _ROUNDS = 0.03, 3, 4
 _REACH = 0.1
 """Of a move of simulated annealing, as a share of each range."""
 
@@ -80,6 +80,21 @@ def mean_field_annealing(
         objective.settle(point, (stage * updates + update + 1) / (stages * updates))
 
 
+def _total_cost(objective: Objective, seen: list[Observation]) -> float:
+    return float(np.logaddexp.reduce(objective.costs(seen)))
+
+
+def _run_off(objective: Objective, points: list[Floats]) -> None:
+    """Halve the field by fresh runs, as the best of many noisy costs is often only the luckiest."""
+    field: list[tuple[Floats, list[Observation]]] = [(point, []) for point in points]
+    for done in range(_ROUNDS):
+        for point, seen in field:
+            seen += objective.observe([point] * (_REPEATS << done))
+        field.sort(key=lambda entry: _total_cost(objective, entry[1]))
+        del field[ceil(len(field) / 2) :]
+        objective.settle(field[0][0], (_TEMPERATURES + done + 1) / (_TEMPERATURES + _ROUNDS))
+
+
 def simulated_annealing(
     objective: Objective, rng: np.random.Generator, levels: int = 15, cooling: float = 0.85
 ) -> None:
@@ -89,19 +104,16 @@ def simulated_annealing(
     """
     visited: list[tuple[Floats, list[Observation]]] = []
 
-    def cost_of(seen: list[Observation]) -> float:
-        return float(np.logaddexp.reduce(objective.costs(seen)))
-
     def visit(point: Floats) -> int:
         seen = objective.observe([point])
-        while len(seen) < _REPEATS and cost_of(seen) < inf:
+        while len(seen) < _REPEATS and _total_cost(objective, seen) < inf:
             seen += objective.observe([point])
         visited.append((point, seen))
         return len(visited) - 1
 
     def cost(place: int) -> float:
         """Not stored, as a later run may show that an estimate was too low."""
-        return cost_of(visited[place][1])
+        return _total_cost(objective, visited[place][1])
 
     def neighbour(place: int) -> int:
         point = visited[place][0]
@@ -128,5 +140,6 @@ def simulated_annealing(
             ):
                 at = tried
         temperature *= cooling
-        best = min(range(first, len(visited)), key=cost)
-        objective.settle(visited[best][0], (stage + 1) / _TEMPERATURES)
+        ranked = [visited[place][0] for place in sorted(range(first, len(visited)), key=cost)]
+        objective.settle(ranked[0], (stage + 1) / (_TEMPERATURES + _ROUNDS))
+    _run_off(objective, ranked[: 2**_ROUNDS])

@@ -5,6 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rarely import InputError, RefusalError, erlang_b, load_model, simulate, solve
+from rarely.reference.cells import preparing
+from rarely.reference.cells.population import Ladder
 from rarely.testing import strategies
 from rarely.validation.methods import METHODS
 from support.cells import GI_M_1, M_G_1, PRIORITIES, TIED, general, switch
@@ -114,6 +116,12 @@ def test_several_servers_lose_as_erlang_says_for_any_law():
 @pytest.mark.parametrize("model", [switch(4, 1, 0.5), switch(4, 1, (0.6, 0.8), element_size=1)])
 def test_both_stages_of_a_clos_switch(model):
     check(model, ["loss"], 0.002, method="direct")
+
+
+def test_resampling_is_unbiased_when_many_cycles_go_on_by_lot(monkeypatch):
+    """So steep a ladder holds a lottery after every step down."""
+    monkeypatch.setattr(preparing, "Ladder", lambda top, *_: Ladder(top, 2, 4.0))
+    check(switch(2, 4, (0.7, 0.8)), ["loss"], 0.015, method="resampling")
 
 
 def test_auto_on_a_switch_with_rare_loss():
