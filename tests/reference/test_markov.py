@@ -1,11 +1,14 @@
 """The Markovian simulators on rare events, and on cycles that do not end."""
 
 from fractions import Fraction
-from math import inf
+from math import exp, inf, sqrt
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from rarely import InputError, RefusalError, simulate, solve
+from rarely.reference.markov.clock import forced_stay
 from rarely.validation.benchmarks.markov import PUBLISHED_TANDEMS, tandem
 from support.checks import Z, assert_close, assert_estimates
 from support.markov_models import FEEDBACK, LOSSY, PLANT, chain, queue, repairable
@@ -144,3 +147,15 @@ def test_what_the_structure_settles_is_not_sampled():
 def test_refusals(model, quantity, how, message):
     with pytest.raises((InputError, RefusalError), match=message):
         simulate(model, quantity, seed=1, **how)
+
+
+@pytest.mark.parametrize(("is_discrete", "lasting"), [(False, exp(-0.2)), (True, 0.8)])
+def test_forced_and_discounted_stays_weigh_up_to_the_true_law(is_discrete, lasting):
+    """`lasting` is the true chance of staying for one more unit of time."""
+    rng, process = np.random.default_rng(1), SimpleNamespace(is_discrete=is_discrete)
+    draws = [forced_stay(rng, process, 0.2, 0.5, 4.0) for _ in range(20_000)]
+    stays, log_weights, late = np.array(draws).T
+    assert_close(late[0], str(lasting**4), 1e-12)
+    for time in (1, 2, 4):
+        scores, truth = np.exp(log_weights) * (stays <= time), 1 - lasting**time
+        assert_close(scores.mean(), str(truth), Z * scores.std() / sqrt(len(scores)) / truth)
