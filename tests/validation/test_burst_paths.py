@@ -31,6 +31,13 @@ def test_the_variances_of_the_standard_clock(rates, known):
     )
 
 
+def test_the_standard_clock_weighs_stays_of_a_much_faster_clock():
+    """The default clock is so close to the true one that a wrong factor for stays hides."""
+    how = {"method": "standard-clock", "options": {"arrival-rate": 32, "service-rate": 2}}
+    (estimate,) = simulate("hsu-burst-1", "overflow", samples=500_000, seed=1, **how)
+    assert_estimates(estimate, solve("hsu-burst-1", "overflow")[0].decimal, most_error=0.01)
+
+
 @pytest.mark.campaign
 def test_auto_on_five_nodes():
     (estimate,) = simulate("hsu-burst-5", rel_error=0.005, seed=1)
