@@ -33,8 +33,10 @@ _LEAST_MASS = 1e-290
 _FORGOTTEN = 1e-4
 """The lost or rerouted calls that may be expected to outlive a history."""
 _PILOT_SAMPLES = 128
+_MOST_PILOT_SAMPLES = 1024
 _CHUNK_EVENTS = 2**18
-_ALARM = 5
+_HINT, _ALARM = 2, 5
+"""In standard errors."""
 _SIGHTINGS = 50
 _LEAST_YIELD = 0.1
 """The share of a condition's probability that is taken to end in the event."""
@@ -101,6 +103,26 @@ class Replay(Sampler[Tally]):
         share = float((with_cause + 1) / (hits + 1))
         return Trial(share, float(value), bool(hits >= _SIGHTINGS and not with_cause))
 
+    def _remembers_its_start(self, mix: Mixture, plan: Plan, calm: Floats) -> bool:
+        """Whether histories that start congested end with more misplaced calls than calm ones.
+
+        Congestion may last in only a few of them, so a pilot that hints at it is doubled.
+        """
+
+        def misplaced(count: int, *, starts_congested: bool) -> Floats:
+            started = plan._replace(starts_congested=starts_congested)
+            drawn = self._blocks.pilot(self._rng, mix, started, count, self._carry_on)
+            return np.asarray(drawn[history.MISPLACED])
+
+        congested = misplaced(len(calm), starts_congested=True)
+        while True:
+            spread = sqrt(sum((run.var() + 1) / len(run) for run in (calm, congested)))
+            excess = float(congested.mean() - calm.mean()) / spread
+            if not _HINT < excess <= _ALARM or len(calm) >= _MOST_PILOT_SAMPLES:
+                return excess > _ALARM
+            calm = np.append(calm, misplaced(len(calm), starts_congested=False))
+            congested = np.append(congested, misplaced(len(congested), starts_congested=True))
+
     @cached_property
     def _tuning(self) -> Tuning:
         """A pilot with a long history shows how long one must be."""
@@ -115,16 +137,11 @@ class Replay(Sampler[Tally]):
         advised = max(SHORTEST, log(((early.sum() + 1) / len(early) + lingering) / _FORGOTTEN))
         if self._history and self._history < advised:
             doubts.append(f"the history is shorter than the {advised:.1f} relaxation times advised")
-        if not self._packed.network.has_fixed_routes:
-            long = long._replace(starts_congested=True)
-            pilot = blocks.pilot(self._rng, mix, long, _PILOT_SAMPLES, self._carry_on)
-            congested = pilot[history.MISPLACED]
-            spread = sqrt(sum((run.var() + 1) / len(run) for run in (calm, congested)))
-            if congested.mean() - calm.mean() > _ALARM * spread:
-                doubts.append(
-                    "congestion sustains itself through the alternate routes for longer than a "
-                    "history lasts (--set history=N)"
-                )
+        if not self._packed.network.has_fixed_routes and self._remembers_its_start(mix, long, calm):
+            doubts.append(
+                "congestion sustains itself through the alternate routes for longer than a "
+                "history lasts (--set history=N)"
+            )
         plan = blocks.plan(mix, self._history or advised)
         events = blocks.pilot(self._rng, mix, plan, 16, self._carry_on)[history.EVENTS].mean()
         return Tuning(aftermaths, mix, plan, ceil(_CHUNK_EVENTS / events), doubts)
