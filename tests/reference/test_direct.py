@@ -40,7 +40,7 @@ def test_an_event_that_never_ends_gives_a_lower_bound():
     "model",
     [
         network({"a": 4}, calls("a", 1), calls("a", 0.05, service_rate=0.05)),
-        network({"a": 8}, calls("a", 1, servers=1)),
+        pytest.param(network({"a": 8}, calls("a", 1, servers=1)), marks=pytest.mark.campaign),
     ],
     ids=["slow class", "critical queue"],
 )

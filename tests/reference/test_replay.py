@@ -147,10 +147,12 @@ def test_a_history_too_long_to_hold_is_refused():
 
 @pytest.mark.parametrize("method", ["replay", "adaptive-biasing"])
 def test_memory_does_not_grow_with_the_samples(method):
-    def peak(samples):
-        asked = {"method": method, "samples": samples, "seed": 1}
-        return peak_bytes(lambda: simulate(REROUTED, "blocking:c0", **asked))
+    def run(samples):
+        simulate(REROUTED, "blocking:c0", method=method, samples=samples, seed=1)
 
-    peak(10)
+    def peak(samples):
+        return peak_bytes(lambda: run(samples))
+
+    run(10)  # Compiling is slow while memory is traced.
     # Less than half a double for each further sample.
     assert peak(100_000) - peak(25_000) < 4 * 75_000

@@ -10,6 +10,8 @@ from math import inf
 import mpmath
 import numpy as np
 
+_VALUES = {}
+
 
 def _shift(state, leaves=None, enters=None):
     return tuple(n - (i == leaves) + (i == enters) for i, n in enumerate(state))
@@ -216,7 +218,14 @@ def _transient(q):
 
 
 def markov_value(model, quantity):
-    question = Question(model, quantity)
+    """Remembered, because every method is held against the same models."""
+    key = model.to_json(), quantity
+    if key not in _VALUES:
+        _VALUES[key] = _value(Question(model, quantity))
+    return _VALUES[key]
+
+
+def _value(question):
     measure, begun_there = question.measure, question.is_target(question.start)
     if measure in ("overflow", "hitting", "cycle-failure"):
         return 1 if begun_there else _hitting(question)

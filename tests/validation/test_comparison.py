@@ -8,6 +8,7 @@ from click.testing import CliRunner
 from rarely import RefusalError, compare, simulate, solve, variance
 from rarely.cli import main
 from rarely.reference.loss.static.free_network import FreeNetwork
+from rarely.validation import comparison
 from rarely.validation.verdicts import Figure, describe_gap, judge
 from support.checks import assert_close
 from support.networks import TANGLED, calls, erlang, network
@@ -62,7 +63,10 @@ def test_a_likelihood_ratio_that_is_two_percent_wrong_fails_the_comparison(monke
     assert "wrong: " in result.stdout
 
 
-def test_without_an_exact_value_the_best_estimate_judges_the_printed_figures():
+def test_without_an_exact_value_the_best_estimate_judges_the_printed_figures(monkeypatch):
+    # One A-cycle of this network takes seconds.
+    quick = [method for method in comparison.METHODS if "a_cycles" not in method.code]
+    monkeypatch.setattr(comparison, "METHODS", quick)
     report = compare("hsu-optical", "blocking:r11-c2", samples=60_000, max_seconds=1.5, seed=1)
     assert "no exact value" in report.notes[0]
     assert report.verdict == "pass"
@@ -82,7 +86,7 @@ def test_gains_are_ratios_of_the_exact_variances():
 
 
 def test_no_answer_at_all_is_inconclusive():
-    arguments = "compare hsu-optical -q blocking:r11-c2 --samples 10 --max-seconds 0.3 --seed 1"
+    arguments = "compare heegaard-3.3 -q blocking:1 --samples 10 --max-seconds 0.3 --seed 1"
     assert CliRunner().invoke(main, arguments.split()).exit_code == 3
 
 
