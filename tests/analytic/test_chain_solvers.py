@@ -34,6 +34,7 @@ def check(model, measures, digits=None):
             assert_close(solution.decimal, truth, Fraction(10) ** (1 - (digits or 12)))
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(markov_models(rates=WILD_RATES))
 def test_rates_of_any_size_in_decimals(model):

@@ -163,6 +163,7 @@ def test_a_terminal_shows_a_bar_and_ctrl_c_still_prints_the_result():
     assert result["samples"] > 0
 
 
+@pytest.mark.slow
 def test_an_installation_with_nowhere_to_cache_works():
     """numba is told to cache only in a folder that is not named."""
     settings = {"NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator", "NUMBA_CACHE_DIR": ""}

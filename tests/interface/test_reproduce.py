@@ -102,6 +102,7 @@ def test_every_published_figure_has_its_place_and_every_place_a_record_or_a_reas
     assert all(bool(place.by) != bool(place.reason) for place in PLACES)
 
 
+@pytest.mark.slow
 def test_the_page_needs_no_other_file(tmp_path):
     page = tmp_path / "papers.html"
     assert run("--place", "G.3", "--place", "A.2", "--report", page).exit_code == 0
@@ -125,6 +126,7 @@ def test_bad_input(arguments, words):
     assert (result.exit_code, words in result.stderr) == (2, True)
 
 
+@pytest.mark.slow
 def test_coverage_is_measured_for_every_simulator_and_sees_a_narrow_interval(monkeypatch):
     pairings = coverage.pairings()
     assert [method for method, _ in pairings] == [m for m in METHODS if m.role == "estimate"]

@@ -36,11 +36,12 @@ def test_an_event_that_never_ends_gives_a_lower_bound():
     assert result.interval[0] < 3000 / 3001
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model",
     [
         network({"a": 4}, calls("a", 1), calls("a", 0.05, service_rate=0.05)),
-        pytest.param(network({"a": 8}, calls("a", 1, servers=1)), marks=pytest.mark.campaign),
+        network({"a": 8}, calls("a", 1, servers=1)),
     ],
     ids=["slow class", "critical queue"],
 )

@@ -100,6 +100,7 @@ def test_a_second_ctrl_c_is_not_held_back():
         simulate(TANGLED, progress=insist)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "model", "samples"),
     [
@@ -110,7 +111,7 @@ def test_a_second_ctrl_c_is_not_held_back():
         pytest.param("inverse-convolution", FORKED, 5000, marks=pytest.mark.campaign),
         pytest.param("replay", REROUTED, 20, marks=pytest.mark.campaign),
         pytest.param("adaptive-biasing", REROUTED, 5000, marks=pytest.mark.campaign),
-        pytest.param("failure-distance", PLANT, 500, marks=pytest.mark.campaign),
+        ("failure-distance", PLANT, 500),
         ("time-reversal", TANDEM, 500),
     ],
     ids=lambda value: getattr(value, "kind", None),

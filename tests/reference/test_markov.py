@@ -60,6 +60,7 @@ def test_auto_needs_no_tuning(model, quantity):
     assert check(model, quantity, rel_error=0.02).method != "direct"
 
 
+@pytest.mark.slow
 def test_auto_on_five_queues_that_no_solver_can_hold():
     """Two methods that share neither a rule nor a direction of time."""
     model = tandem(0.1, [1, 0.9, 0.8, 0.7, 0.2], 100)

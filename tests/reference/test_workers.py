@@ -134,6 +134,7 @@ def dask(tmp_path):
         process.wait()
 
 
+@pytest.mark.slow
 def test_a_cluster_with_a_worker_killed_midway(dask, tmp_path):
     contact = tmp_path / "scheduler.json"
     dask("scheduler", "--port=0", f"--scheduler-file={contact}")

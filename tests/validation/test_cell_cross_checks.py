@@ -107,6 +107,7 @@ def test_auto_needs_no_cycles_under_overload(model):
     assert_estimates(estimate, solve(model)[0].decimal, most_error=0.0031)
 
 
+@pytest.mark.slow
 def test_several_servers_lose_as_erlang_says_for_any_law():
     (estimate,) = simulate(general("1", {1: 0.5, 3: 0.5}, 14, servers=14), rel_error=0.02, seed=1)
     assert estimate.method == "resampling"
@@ -118,6 +119,7 @@ def test_both_stages_of_a_clos_switch(model):
     check(model, ["loss"], 0.002, method="direct")
 
 
+@pytest.mark.slow
 def test_resampling_is_unbiased_when_many_cycles_go_on_by_lot(monkeypatch):
     """So steep a ladder holds a lottery after every step down."""
     monkeypatch.setattr(preparing, "Ladder", lambda top, *_: Ladder(top, 2, 4.0))
@@ -143,6 +145,7 @@ def check_drawn(model):
     return [estimate.trusted for estimate in estimates]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("examples", [15, pytest.param(400, marks=pytest.mark.campaign)])
 def test_auto_on_drawn_queues(examples):
     trusted = []

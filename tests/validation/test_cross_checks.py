@@ -138,6 +138,7 @@ def test_estimates_agree_with_the_balance_equations(method, model):
     check_estimates(method, model, chain_values(model))
 
 
+@pytest.mark.slow
 @of_role("estimate", lambda method: method.automatic and not method.obstacle(REROUTED))
 @settings(max_examples=25)
 @given(rerouted_networks())
@@ -150,6 +151,7 @@ def test_methods_that_need_a_product_form_are_checked_as_static_ones(method):
     assert method.name in dict(STATIC)
 
 
+@pytest.mark.slow
 @of_role("estimate", lambda method: not method.automatic and not method.obstacle(LIGHT))
 def test_published_methods_are_right_or_distrusted(method):
     """Their variance can be infinite. Most must be trusted, or this would show nothing."""

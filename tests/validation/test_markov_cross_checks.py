@@ -145,6 +145,7 @@ def test_samples_have_the_exact_mean_and_variance(method, data):
     check_moments(method, *data.draw(trials(method)), samples=100_000)
 
 
+@pytest.mark.slow
 @each(SIMULATORS)
 @pytest.mark.parametrize("error", [0.02, pytest.param(0.01, marks=pytest.mark.campaign)])
 def test_estimates_of_every_quantity_are_right(method, error):

@@ -85,6 +85,7 @@ def test_the_simulator_has_the_variance_that_the_annealing_is_held_to():
     assert_close(seen, dynamic_variance(10, 0.3, 0.64853, 2, 1.9), 0.1)
 
 
+@pytest.mark.slow
 @ten_in_the_campaign(1)
 def test_annealing_two_options_of_the_paper_s_queue(seeds):
     size = 20 if seeds > 1 else 6
