@@ -1,5 +1,6 @@
 import gc
 import os
+import signal
 
 from hypothesis import HealthCheck, settings
 
@@ -7,6 +8,9 @@ from hypothesis import HealthCheck, settings
 # millions of objects that live on.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 gc.set_threshold(100_000)
+
+# A job started with `&` inherits an ignored SIGINT, and the tests of Ctrl-C would then never end.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile(
     "seeded",
