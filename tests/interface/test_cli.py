@@ -4,6 +4,7 @@ import pty
 import signal
 import subprocess
 import sys
+from contextlib import suppress
 
 import pytest
 from click.testing import CliRunner
@@ -148,13 +149,16 @@ def test_a_terminal_shows_a_bar_and_ctrl_c_still_prints_the_result():
         stdout=subprocess.PIPE,
         stderr=terminal,
         env=os.environ | {"TERM": "xterm"},
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
         os.close(terminal)
         shown = b""
         while shown.count(b"direct") < 3:
             shown += os.read(screen, 4096)
         process.send_signal(signal.SIGINT)
+        # A terminal that nobody reads fills up and blocks the bar. Linux ends it with an error.
+        with suppress(OSError):
+            while os.read(screen, 4096):
+                pass
         output = process.communicate()[0]
     os.close(screen)
     (result,) = json.loads(output)["results"]
