@@ -105,6 +105,7 @@ def test_a_value_far_below_the_doubles(method):
     assert_close(long, terms[-1] / sum(terms), 1e-49)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "elimination"])
 def test_a_million_erlangs(method):
     result = solve(erlang(10**6, 1_003_000), method=method)[0]

@@ -4,7 +4,7 @@ from math import nan
 
 import numpy as np
 import pytest
-from hypothesis import find, given
+from hypothesis import Phase, find, given, settings
 
 from rarely import InputError, simulate, solve
 from rarely.models.files import KINDS, model_from_fields
@@ -80,7 +80,8 @@ def test_misuse_is_an_error(call):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_kind_has_a_strategy(kind):
-    assert find(strategies.models(kind), lambda _: True).kind == kind
+    unshrunk = settings(phases=[Phase.generate])
+    assert find(strategies.models(kind), lambda _: True, settings=unshrunk).kind == kind
 
 
 @given(strategies.models())

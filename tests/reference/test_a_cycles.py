@@ -90,6 +90,7 @@ def test_a_rare_value_on_a_rerouted_network(method, options):
     assert_estimates(estimate, truth, most_error=0.0105)
 
 
+@pytest.mark.slow
 @each_rule
 def test_the_exact_variance_is_that_of_the_samples(method, options):
     """Cycles on one link are independent, and at a light load their lengths hardly vary."""
@@ -115,6 +116,7 @@ def test_the_static_rule_has_bounded_relative_error():
     assert_close(results[-1].relative_variance, results[-2].relative_variance, 1e-5)
 
 
+@pytest.mark.slow
 def test_the_printed_start_is_biased_by_what_the_exact_chain_says():
     truth = chain_values(REROUTED)["blocking:c0"]
     asked = {"method": "adaptive-biasing", "seed": 1}

@@ -68,6 +68,7 @@ def test_the_product_form_of_case_3_1():
     assert_estimates(estimate, "7.8767103464e-7", most_error=0.0105)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("case", "failure"), [("heegaard-3.2", 0), ("heegaard-3.3", 1e-5)])
 def test_the_cases_with_preemption(case, failure):
     """Against an independent RESTART run on case 3.2. Link 1 is down for 1e-5 of the time."""

@@ -59,6 +59,7 @@ def check_drawn_networks(method, options, examples, rates):
     assert sum(trusted) > max(10, len(trusted) / 2)
 
 
+@pytest.mark.slow
 @each_of(STATIC)
 def test_each_is_right_or_distrusted_on_drawn_networks(method, options):
     # A normal law does not fit a class that hardly ever has a call.

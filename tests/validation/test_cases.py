@@ -37,6 +37,7 @@ def test_estimates_of_every_class(case):
         assert_estimates(estimate, exact[estimate.quantity].decimal, most_error=0.0031)
 
 
+@pytest.mark.slow
 def test_the_optical_network():
     known = {"blocking:r11-c1": (8.56e-7, 0.03e-7), "blocking:r11-c2": (1.838e-6, 0.006e-6)}
     assert len(rarely.load_model("hsu-optical").classes) == 84

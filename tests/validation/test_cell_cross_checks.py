@@ -35,8 +35,9 @@ def asked_of(model, measures):
 
 
 def check(model, asked, error, **how):
+    """The time limit is only against a hang: a slow machine must draw the same samples."""
     exact = solve(model, asked)
-    for estimate in simulate(model, asked, rel_error=error, seed=1, max_seconds=60, **how):
+    for estimate in simulate(model, asked, rel_error=error, seed=1, max_seconds=600, **how):
         assert_estimates(estimate, exact[estimate.quantity].decimal, most_error=1.15 * error)
 
 
@@ -126,6 +127,7 @@ def test_resampling_is_unbiased_when_many_cycles_go_on_by_lot(monkeypatch):
     check(switch(2, 4, (0.7, 0.8)), ["loss"], 0.015, method="resampling")
 
 
+@pytest.mark.slow
 def test_auto_on_a_switch_with_rare_loss():
     check(switch(2, 24, (0.8, 0.93)), ["loss"], 0.03)
 

@@ -63,6 +63,7 @@ def test_a_likelihood_ratio_that_is_two_percent_wrong_fails_the_comparison(monke
     assert "wrong: " in result.stdout
 
 
+@pytest.mark.slow
 def test_without_an_exact_value_the_best_estimate_judges_the_printed_figures(monkeypatch):
     # One A-cycle of this network takes seconds.
     quick = [method for method in comparison.METHODS if "a_cycles" not in method.code]

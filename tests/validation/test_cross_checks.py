@@ -131,6 +131,7 @@ def check_estimates(method, model, truth):
             assert_estimates(estimate, truth[estimate.quantity], most_error=0.023)
 
 
+@pytest.mark.slow
 @of_role("estimate", lambda method: method.automatic)
 @settings(max_examples=60)
 @given(loss_networks())
@@ -181,6 +182,7 @@ def check_coverage(method, runs, **effort):
         assert_calibrated([report[quantity] for report in reports], truth[quantity])
 
 
+@pytest.mark.slow
 @of_role("estimate", lambda method: method.name == "inverse-convolution")
 def test_intervals_cover_95_percent_of_the_time(method):
     check_coverage(method, 250, samples=10_000)

@@ -139,10 +139,14 @@ def check_moments(method, model, quantity, options, samples):
 
 
 @each(SIMULATORS)
-@settings(max_examples=20)
-@given(st.data())
-def test_samples_have_the_exact_mean_and_variance(method, data):
-    check_moments(method, *data.draw(trials(method)), samples=100_000)
+@pytest.mark.parametrize("examples", [4, pytest.param(20, marks=pytest.mark.slow)])
+def test_samples_have_the_exact_mean_and_variance(method, examples):
+    @settings(max_examples=examples)
+    @given(trials(method))
+    def run(trial):
+        check_moments(method, *trial, samples=100_000)
+
+    run()
 
 
 @pytest.mark.slow
@@ -159,6 +163,7 @@ def test_estimates_of_every_quantity_are_right(method, error):
             assert_estimates(estimate, truth, most_error=1.07 * error)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "quantity", "options"),
     [
@@ -174,6 +179,7 @@ def test_intervals_cover_95_percent_of_the_time(method, quantity, options):
     assert_calibrated(runs, float(markov_value(TANDEM, quantity)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["splitting", "restart"])
 @pytest.mark.parametrize("bias", [1, 1.2])
 @settings(max_examples=4)

@@ -106,6 +106,7 @@ def test_intervals_cover(method):
     assert_calibrated(found, solve(FORKED)[0].value)
 
 
+@pytest.mark.slow
 def test_fifty_channels_on_sixteen_leaves():
     model = load_model("multicast-tiers")
     assert (len(model.channels), len(model.leaves)) == (50, 16)

@@ -39,6 +39,7 @@ def check_bias(case, tuner, seeds):
     within_twice(best, tuned, seeds)
 
 
+@pytest.mark.slow
 def test_the_bias_of_a_queue():
     check_bias("heegaard-model-1", "line", 1)
 

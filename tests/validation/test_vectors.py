@@ -28,6 +28,7 @@ def recompute(vector, **limits):
     assert Decimal(found.decimal) == Decimal(vector.value), vector.id
 
 
+@pytest.mark.slow
 def test_the_stored_values_are_recomputed():
     for vector in ALL:
         try:

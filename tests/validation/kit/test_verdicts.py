@@ -137,6 +137,7 @@ def skewed(rng, count):
     return scores.mean(axis=1), scores.std(axis=1, ddof=1) / sqrt(300)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [normal, unequal, few_hits, skewed])
 @pytest.mark.parametrize("count", [1, 2, 12])
 def test_false_alarms_keep_their_rate_over_a_family_of_cases(noise, count):
