@@ -63,20 +63,23 @@ def mean_field_annealing(
     the temperature falls. Where every level is ruled out, the figure would go to the middle and
     could stay there. We start afresh with longer runs instead.
     """
-    dimensions, reach = objective.dimensions, 1.0
+    dimensions, reach, any_trusted = objective.dimensions, 1.0, False
     point, updates = rng.random(dimensions), 2 * dimensions - 1
     stages = ceil(log(_COLDEST / _HOTTEST) / log(cooling)) + 1
     for stage, update in np.ndindex(stages, updates):
         parameter, points = rng.integers(dimensions), np.tile(point, (levels, 1))
         line = midpoints(levels, max(point[parameter] - reach, 0), min(point[parameter] + reach, 1))
         points[:, parameter] = line
-        costs = objective.costs(objective.observe(points))
+        costs = objective.costs(seen := objective.observe(points))
         if costs.min() == inf:
             point, reach = rng.random(dimensions), 1.0
             objective.lengthen()
             continue
         point[parameter] = boltzmann_mean(line, costs, _HOTTEST * cooling**stage)
-        reach *= cooling ** (1 / updates)
+        # Closing in on runs whose error bars all fail could put the valley out of reach.
+        any_trusted = any_trusted or any(each.trusted for each in seen)
+        if any_trusted or not objective.lengthen():
+            reach *= cooling ** (1 / updates)
         objective.settle(point, (stage * updates + update + 1) / (stages * updates))
 
 

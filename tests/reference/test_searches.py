@@ -39,3 +39,26 @@ class Valley(Objective):
 def test_a_search_avoids_underestimates_and_endless_cycles(search):
     search(valley := Valley(), np.random.default_rng(1))
     assert valley.best == pytest.approx([0.3, 0.3], abs=0.05)
+
+
+class Hidden(Valley):
+    """Until the runs are 32 times as long, none is trusted and the far end looks best."""
+
+    def __init__(self):
+        super().__init__()
+        self.dimensions, self.longer = 1, 1
+
+    def run(self, point):
+        if self.longer < 32:
+            return Observation(-1, 0.5, -20 * point[0], False)
+        return super().run(point)
+
+    def lengthen(self):
+        self.longer *= 2
+        return True
+
+
+@pytest.mark.parametrize("search", [searches.line_search, searches.mean_field_annealing])
+def test_a_search_does_not_close_in_before_a_run_is_trusted(search):
+    search(hidden := Hidden(), np.random.default_rng(1))
+    assert hidden.best == pytest.approx([0.3], abs=0.05)
