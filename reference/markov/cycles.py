@@ -83,7 +83,7 @@ class Cycles(Stepping):
 
     @property
     def is_ratio(self) -> bool:
-        return self.problem.form in ("long-run", "mean-time")
+        return self.problem.is_ratio
 
     @property
     def is_plain(self) -> bool:

@@ -190,13 +190,10 @@ class Exploration:
         scratch = self._origin.copy(), np.zeros(len(p.process.rate))
         _explore(p.process, p.goal, p.reward, self.form, t, *scratch, t.counts[_EXPLORED] + more)
         states, edges = slice(t.counts[_STATES]), slice(t.counts[_EDGES])
-        self.states, self.earned, self.total = (
-            t.known.states[states],
-            t.earned[states],
-            t.total[states],
-        )
+        self.states, self.earned = t.known.states[states], t.earned[states]
         self.is_target, self.is_end = t.is_target[states], t.is_end[states]
-        self.is_explored = t.is_explored[states]
+        # These two change as it grows, and a shallow copy must keep what it had.
+        self.total, self.is_explored = t.total[states].copy(), t.is_explored[states].copy()
         self.is_frontier = ~(self.is_explored | self.is_end)
         self.explored = np.flatnonzero(self.is_explored)
         self.source, self.destination = t.source[edges], t.destination[edges]

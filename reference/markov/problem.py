@@ -34,6 +34,7 @@ from rarely.reference.markov.process import (
     distance,
 )
 from rarely.reference.markov.ranks import importance_at
+from rarely.reference.markov.relevance import relevant_part
 from rarely.reference.markov.rules import DOWN, UP
 
 _MAX_RATE_RATIO = 10**140
@@ -68,10 +69,16 @@ class Problem:
     """Why no estimate from cycles can be trusted, as the chain may have several closed classes."""
     is_ranked: bool = False
     """Whether the levels are values of a user's importance."""
+    is_reduced: bool = False
+    """Whether the model has been changed in ways that the quantity cannot notice."""
 
     @property
     def form(self) -> Form:
         return FORMS[self.quantity.measure]
+
+    @property
+    def is_ratio(self) -> bool:
+        return self.form in ("long-run", "mean-time")
 
     @property
     def horizon(self) -> float:
@@ -294,9 +301,13 @@ _BUILDERS: dict[type, Callable[..., Problem]] = {
 }
 
 
-def pose(model: Markovian, quantity: Quantity) -> Problem:
+def pose(model: Markovian, quantity: Quantity, *, reduces: bool = False) -> Problem:
+    """With `reduces`, the states and events may be those of a simpler model with the same value."""
     if isinstance(model, PrismModel):
-        return Problem(quantity=quantity, pace=Fraction(1), **guarded_parts(model, quantity))
+        parts = guarded_parts(model, quantity, is_sliced=reduces)
+        return Problem(quantity=quantity, pace=Fraction(1), **parts)
+    if reduces and (part := relevant_part(model, quantity)) is not model:
+        return replace(pose(part, quantity), is_reduced=True)
     model = model.network if isinstance(model, Queue) else model
     problem = _BUILDERS[type(model)](model, quantity)
     problem = replace(problem, levels=problem.levels or problem.home_distance)

@@ -1,12 +1,15 @@
 """Leave out the part of a model that has no bearing on a quantity.
 
-Its events would only multiply the states to explore, and lengthen the cycles.
+Its events would only multiply the states to explore, and lengthen the cycles. For the PRISM
+language, `guarded/slicing.py` does the same.
 """
 
 from rarely.models.kinds.markovian import Markovian, closure
 from rarely.models.kinds.queues import QueueNetwork
 from rarely.models.kinds.repairable import RepairableSystem
 from rarely.models.quantity import Quantity
+
+_EVEN_ENOUGH = 8
 
 
 def _upstream(network: QueueNetwork, watched: str) -> QueueNetwork:
@@ -32,10 +35,23 @@ def _critical(system: RepairableSystem) -> RepairableSystem:
     return system if kept == parts else system.replace(components=kept)
 
 
+def _evened(system: RepairableSystem) -> RepairableSystem:
+    """Independent types may each run at any speed, without changing the long-run law."""
+    paces = [part.failure_rate + part.repair_rate for part in system.components]
+    if not system.has_enough_crews or not all(paces) or max(paces) <= _EVEN_ENOUGH * min(paces):
+        return system
+    parts = [
+        part.replace(failure_rate=part.failure_rate / pace, repair_rate=part.repair_rate / pace)
+        for part, pace in zip(system.components, paces, strict=True)
+    ]
+    return system.replace(components=parts)
+
+
 def relevant_part(model: Markovian, quantity: Quantity) -> Markovian:
     """The model itself, if all of it is relevant."""
     if isinstance(model, QueueNetwork) and quantity.measure in ("loss", "full"):
         return _upstream(model, quantity.subject)
     if isinstance(model, RepairableSystem) and quantity.measure != "cycle-failure":
-        return _critical(model)
+        part = _critical(model)
+        return _evened(part) if quantity.measure == "unavailability" else part
     return model

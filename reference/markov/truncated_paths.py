@@ -34,7 +34,6 @@ from rarely.reference.markov.process import (
     gap_to_home,
     move,
 )
-from rarely.reference.markov.relevance import relevant_part
 from rarely.reference.markov.truncation import Truncation, truncate
 from rarely.reference.markov.unseen_cycles import TRAP, Survey
 from rarely.reference.sampling.sampler import Reading, SetUp
@@ -46,7 +45,6 @@ SCORES = -1
 _TIGHT, _USABLE = 0.9, 0.003
 _LONG_CYCLE, _LONG_PATH = 100, 10_000
 _MANY_COUNTS, _FEW_STATES = 6, 64
-_RATIOS = ("long-run", "mean-time")
 _COMMON = 0.02
 _SMALLEST = 1e-280
 
@@ -201,8 +199,6 @@ class Guide(NamedTuple):
 class TruncatedPaths(Stepping):
     problem: Problem
     most_states: int
-    is_reduced: bool = False
-    """Whether a part of the model has been left out, as it has no bearing on the quantity."""
     quantities: Sequence[Quantity] = field(init=False)
 
     def __post_init__(self) -> None:
@@ -221,7 +217,7 @@ class TruncatedPaths(Stepping):
         if not guide.tables:
             logs[0], taken[0] = -inf, 1
         for column, table in enumerate(guide.tables):
-            goal = p.goal._replace(home=table.states[table.home]) if p.form in _RATIOS else p.goal
+            goal = p.goal._replace(home=table.states[table.home]) if p.is_ratio else p.goal
             asked = Question(FORM_CODES[p.form], column, p.horizon, guide.discount, p.start)
             room = (p.start.copy(), np.zeros(len(p.process.rate)))
             found = (logs[column, :count], taken[column, :count])
@@ -234,7 +230,7 @@ class TruncatedPaths(Stepping):
     def _is_needed(self) -> bool:
         """Whether cycles from the start, with a rule that aims at hits, would serve badly."""
         problem = self.problem
-        if self.is_reduced or len(problem.start) >= _MANY_COUNTS:
+        if problem.is_reduced or len(problem.start) >= _MANY_COUNTS:
             return True
         # Only the length of its paths matters to a probability, and a few states show that.
         survey = (
@@ -275,13 +271,5 @@ class TruncatedPaths(Stepping):
 def truncation(
     model: Markovian, quantities: Sequence[Quantity], set_up: SetUp, *, max_steps: int, states: int
 ) -> list[TruncatedPaths]:
-    parts = {quantity: relevant_part(model, quantity) for quantity in quantities}
-    return [
-        TruncatedPaths(
-            problem=pose(part, quantity),
-            most_steps=max_steps,
-            most_states=states,
-            is_reduced=part is not model,
-        )
-        for quantity, part in parts.items()
-    ]
+    problems = (pose(model, quantity, reduces=True) for quantity in quantities)
+    return [TruncatedPaths(problem=p, most_steps=max_steps, most_states=states) for p in problems]

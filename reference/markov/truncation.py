@@ -10,6 +10,7 @@ upper one: 1 for a probability, which is proved, and for a ratio a guess from th
 These numbers only steer and check simulators, so they need not be accurate.
 """
 
+from copy import copy
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -34,7 +35,7 @@ TOO_MANY_STEPS = 1e11
 """From here on, that killing spoils a sum."""
 _OPERATIONS_PER_STATE = 3000
 _MANY_STATES, _NEAR_GUESS = 2000, 5
-_BETTER_HOME = 20
+_BETTER_HOME, _SUDDEN = 20, 4
 _COMMON_REWARD = 0.01
 _MOST_DISCOUNTS, _LATE = 8, 0.02
 
@@ -45,6 +46,7 @@ class Sums:
     def __init__(
         self, found: Exploration, destination: Integers, probability: Floats, follows: Flags
     ) -> None:
+        check_deadline()
         self._explored, self._size = found.explored, len(found.states)
         number, count = np.cumsum(found.is_explored) - 1, len(found.explored)
         ends = number[found.source[follows]], number[destination[follows]]
@@ -114,6 +116,14 @@ class Truncation:
     @cached_property
     def sums(self) -> Sums:
         return Sums(self.found, self.destination, self.probability, self.goes_on)
+
+    @cached_property
+    def largest_class(self) -> int:
+        """The most states that all lead to each other. Only within such does elimination fill in."""
+        found, size = self.found, len(self.found.states)
+        ends = found.source[self.goes_on], self.destination[self.goes_on]
+        graph = sparse.csr_matrix((np.ones(len(ends[0])), ends), shape=(size, size))
+        return int(np.bincount(csgraph.connected_components(graph, connection="strong")[1]).max())
 
     @cached_property
     def visits(self) -> Floats:
@@ -277,10 +287,9 @@ def truncate(
     """Explore until the bounds are that tight, or the equations grow too costly."""
     origin = problem.goal.home if problem.form == "long-run" else problem.start
     found = Exploration(problem, origin, most_states)
-    home, discount = 0, 1 / problem.horizon
+    truncation = Truncation(copy(found), 0, 1 / problem.horizon)
     while True:
-        check_deadline()
-        truncation, size = Truncation(found, home, discount), len(found.explored)
+        size = len(found.explored)
         if found.form == TRANSIENT and not keeps_home:
             truncation = truncation.with_better_discount()
         elif truncation.is_ratio and not keeps_home:
@@ -298,3 +307,10 @@ def truncate(
         found.grow(truncation.priority, min(more, most_states - size))
         if len(found.explored) == size:
             return truncation
+        larger = Truncation(copy(found), home, discount)
+        # A factorisation cannot be stopped, and a class that closes all at once makes it huge.
+        if size > _MANY_STATES and larger.largest_class > max(
+            _SUDDEN * truncation.largest_class, _MANY_STATES
+        ):
+            return truncation
+        truncation = larger

@@ -20,7 +20,7 @@ from rarely.models.runtime.compiled import Floats
 from rarely.reference.sampling.no_hits import unseen_share
 from rarely.reference.sampling.replications import Replications
 from rarely.reference.sampling.sampler import MIN_HITS, Reading, Sampler
-from rarely.reference.sampling.weights import COMMON, MIN_CARRIERS, RARE, Moments, weighted_reading
+from rarely.reference.sampling.weights import COMMON, RARE, Moments, weighted_reading
 
 RELAXATIONS = 60
 """In a replication: a third for the warm-up, and a third for each half."""
@@ -107,9 +107,7 @@ class Replicating(Sampler[Tally]):
         moments = tally.moments
         if not moments.hits:
             return [self._without_hits(moments.count)]
-        # Whole replications vary little, so no pseudo-observations are added once that is plain.
-        squares, fourths = moments.relative(RARE, 2), moments.relative(RARE, 4)
-        is_plain = tally.below_one >= 2 * MIN_HITS and squares**2 > MIN_CARRIERS * fourths
+        is_plain = tally.below_one >= 2 * MIN_HITS and moments.is_plainly_spread
         reading = weighted_reading(
             moments, has_zero_variance=is_plain, has_finite_variance=True, checks_ratios=False
         )
@@ -118,7 +116,7 @@ class Replicating(Sampler[Tally]):
         is_short = 3 * self.steps < advised
         why = f"a replication may remember its start; a length of {advised:.2g} is advised"
         # A count that is the same every time, but for rounding, says nothing of the start.
-        varies = squares + moments.relative(COMMON, 2) > 1e-20 * moments.count
+        varies = moments.relative(RARE, 2) + moments.relative(COMMON, 2) > 1e-20 * moments.count
         remembers = next(iter(tally.halves.read(0).doubts), None) if varies else None
         reading = reading.checked("warm-up", doubt=why if is_short else remembers).checked(
             "seldom events", shortfall=self._unseen(2.0 * self.steps * moments.count, error)

@@ -127,6 +127,15 @@ class Moments:
         return self.count / (1 + self.relative(RARE, 2) / self.count) if self.hits else 0.0
 
     @property
+    def is_plainly_spread(self) -> bool:
+        """Whether many samples score and all add to the variance, as sums over long runs do.
+
+        Pseudo-observations would then only hide how precise the mean is.
+        """
+        squares, fourths = self.relative(RARE, 2), self.relative(RARE, 4)
+        return self.hits >= 2 * MIN_HITS and squares**2 > MIN_CARRIERS * fourths
+
+    @property
     def tail_index(self) -> float:
         """a in P(score > x) ~ x**-a, from the slope of the largest scores against their ranks.
 

@@ -68,6 +68,7 @@ _ANY_CHAIN = (*_KINDS, "prism")
 _PLAIN_FORMS = ("interval", "instant", "cumulative")
 _RARE = tuple(m for m, form in FORMS.items() if m != "mean-number" and form not in _PLAIN_FORMS)
 _BUILT_IN_RARE = tuple(measure for measure in _RARE if measure not in PROPERTY_MEASURES)
+_OF_LISTED_CHAINS = ("hitting", "mean-time", "stationary", "at", "share", "mean")
 _OVERFLOW = ("overflow", "time-to-overflow")
 
 _CHAIN = Assumption(
@@ -172,6 +173,23 @@ CUSTOM = _simulator(
 )
 """It has nothing to run until it is given a rule, so it stands apart from the others."""
 
+_REDISTRIBUTION = partial(
+    Method,
+    name="redistribution",
+    role="estimate",
+    summary="Splits paths so that each level, and each value of a count, gets its share of steps",
+    source="Haraszti and Townsend (1999), with retrials that begin at a rate of their own",
+    kinds=(*_QUEUES, "repairable-system", "burst-path", "prism"),
+    assumptions=(_CHAIN,),
+    extras=(Extra.NO_REPAIR,),
+    options=(MAX_STEPS,),
+    automatic=True,
+    code="rarely.reference.markov.redistribution.sampler:redistribution",
+)
+_UNLISTED = {m: form for m, form in FORMS.items() if m not in _OF_LISTED_CHAINS}
+_RATIOS = tuple(m for m, form in _UNLISTED.items() if form in ("mean-time", "long-run"))
+_OF_ONE_PATH = tuple(m for m in _UNLISTED if m not in (*_RATIOS, "interval-until"))
+
 METHODS: Sequence[Method] = (
     Method(
         name="state-reduction",
@@ -233,6 +251,8 @@ METHODS: Sequence[Method] = (
         digits=CHAIN_DIGITS,
         code="rarely.analytic.chains.slotted:solve",
     ),
+    # It comes first where no state recurs often enough for cycles.
+    _REDISTRIBUTION(quantities=_RATIOS),
     replace(
         _simulator(
             "truncation",
@@ -260,6 +280,7 @@ METHODS: Sequence[Method] = (
         assumptions=(_NO_LOSSES,),
         automatic=True,
     ),
+    _REDISTRIBUTION(quantities=_OF_ONE_PATH),
     _simulator(
         "subsolution",
         "Steps by an upper bound on the probability, learned in the states that it visits",

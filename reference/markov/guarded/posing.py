@@ -28,6 +28,7 @@ from rarely.models.quantity import Quantity
 from rarely.models.runtime.compiled import Integers
 from rarely.reference.markov import plain_paths
 from rarely.reference.markov.guarded.commands import compile_model
+from rarely.reference.markov.guarded.slicing import sliced
 from rarely.reference.markov.guarded.structure import closed_classes, state_without_return
 from rarely.reference.markov.listing import Listing, list_states
 from rarely.reference.markov.machine_code import REWARD, evaluate
@@ -161,9 +162,13 @@ class _Survey:
         return np.sign(np.bincount(listing.event, gains, len(self.process.rate))).astype(np.int64)
 
 
-@lru_cache(maxsize=4)
-def _survey(model: PrismModel, quantity: Quantity) -> _Survey:
+@lru_cache(maxsize=8)
+def _survey(model: PrismModel, quantity: Quantity, is_sliced: bool) -> _Survey:
     program, asked = model.program, model.property(quantity)
+    if is_sliced:
+        program, asked = sliced(program, asked)
+        if program is model.program:
+            return _survey(model, quantity, False)
     process, form = _process(program, asked), FORMS[asked.measure]
     start = np.array([variable.start for variable in program.variables], np.int64)
     has_cycles = form in ("transient", "mean-time", "long-run")
@@ -177,7 +182,7 @@ def _survey(model: PrismModel, quantity: Quantity) -> _Survey:
 def known_value(model: PrismModel, quantity: Quantity) -> Known | None:
     """A value that needs no samples, and why."""
     try:
-        return _survey(model, quantity).known
+        return _survey(model, quantity, False).known or _survey(model, quantity, True).known
     except RefusalError:
         return None  # each method will say so
 
@@ -186,8 +191,8 @@ def _time(bound: Fraction) -> float:
     return float(min(bound, Fraction(10**300)))
 
 
-def guarded_parts(model: PrismModel, quantity: Quantity) -> dict[str, Any]:
-    survey = _survey(model, quantity)
+def guarded_parts(model: PrismModel, quantity: Quantity, *, is_sliced: bool) -> dict[str, Any]:
+    survey = _survey(model, quantity, is_sliced)
     if survey.known:
         raise RefusalError("draws no samples: {} is {:g}, as {}".format(quantity, *survey.known))
     asked, drift = survey.asked, survey.drift()
@@ -200,5 +205,6 @@ def guarded_parts(model: PrismModel, quantity: Quantity) -> dict[str, Any]:
         "earliest": _time(asked.earliest),
         "latest": None if asked.latest is None else _time(asked.latest),
         "doubts": tuple(survey.doubts),
+        "is_reduced": survey.program is not model.program,
         **dict.fromkeys(("arrivals", "drift", "failures"), drift),
     }

@@ -78,6 +78,25 @@ def _walk(
     return False
 
 
+def far_corner(
+    rng: np.random.Generator,
+    process: Process,
+    goal: Goal,
+    state: Integers,
+    steps: int,
+    *,
+    ends_at_target: bool,
+) -> Integers:
+    """Where a walk leads that favours some events at random. It stays short of an ending target."""
+    count = len(process.rate)
+    room = (np.exp(rng.normal(0, 4, count)), np.zeros(count), state.copy())
+    while _walk(rng, process, goal, OUTWARD, ends_at_target, steps + 1, end := state.copy(), room):
+        steps //= 2
+        if not steps:
+            return state.copy()
+    return state.copy() if ends_at_target and not distance(process, goal, end) else end
+
+
 def _departures(listing: Listing, rng: np.random.Generator) -> Iterator[tuple[Integers, int]]:
     """States, and how far to walk from each. Some follow the events that were listed least."""
     _, first, counts = np.unique(listing.event, return_index=True, return_counts=True)
