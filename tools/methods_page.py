@@ -1,11 +1,11 @@
-"""Write docs/methods.md from the table of methods. A test fails when the page is out of date."""
+"""Write docs/reference/methods.md from the table of methods. A test fails when it is stale."""
 
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import rarely
 
-PAGE = Path(__file__).resolve().parent.parent / "docs" / "methods.md"
+PAGE = Path(__file__).resolve().parent.parent / "docs/reference/methods.md"
 
 
 def _names(names: Iterable[str]) -> str:

@@ -14,7 +14,11 @@ from rarely.cli.commands import main
 pytestmark = pytest.mark.manual
 
 ROOT = Path(__file__).parents[3]
-PAGES = {p.name: p.read_text("utf-8") for p in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]}
+PAGES = {
+    page.relative_to(ROOT).as_posix(): page.read_text("utf-8")
+    for page in [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]
+}
+CORRECTIONS = PAGES["docs/theory/corrections.md"]
 LOOSELY = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 
 
@@ -61,7 +65,7 @@ def test_a_page(name, tmp_path):
     ("command", "row"),
     [
         pytest.param(command, row, id=command)
-        for row, command in re.findall(r"(.*)\| `(rarely .*)` \|", PAGES["corrections.md"])
+        for row, command in re.findall(r"(.*)\| `(rarely .*)` \|", CORRECTIONS)
     ],
 )
 def test_a_correction_is_shown_by_its_command(command, row, tmp_path):

@@ -128,7 +128,7 @@ def test_the_printed_start_is_biased_by_what_the_exact_chain_says():
         variance(REROUTED, "blocking:c0", options=EACH_STEP | {"start": start}, **asked)[0].value
         for start in ("exits", "printed")
     )
-    assert round(printed / truth, 3) == 1.038, "docs/rerouting.md gives this figure"
+    assert round(printed / truth, 3) == 1.038, "docs/theory/rerouting.md gives this figure"
     assert_close(sound, truth, 1e-10)
     options = EACH_STEP | {"start": "printed"}
     (estimate,) = simulate(REROUTED, "blocking:c0", options=options, samples=10**6, **asked)

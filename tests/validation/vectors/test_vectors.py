@@ -96,7 +96,7 @@ def test_the_suite_is_wide():
     assert all(vectors(kinds=kind, at_most=1e-250) for kind in kinds)
     tags = {tag for vector in ALL for tag in vector.tags}
     assert tags >= {mistake.tag for mistake in MISTAKES}
-    page = (ROOT / "docs" / "vectors.md").read_text("utf-8")
+    page = (ROOT / "docs/reference/vectors.md").read_text("utf-8")
     assert [tag for tag in tags if f"`{tag}`" not in page] == []
 
 
