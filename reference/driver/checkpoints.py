@@ -1,4 +1,4 @@
-"""A run's tallies in a JSON file, from which it can go on. docs/parallel.md has the format."""
+"""A run's tallies in a JSON file, from which it can go on. Format: docs/guides/parallel.md."""
 
 import json
 import warnings
