@@ -28,7 +28,7 @@ def run(*arguments):
 
 
 def test_the_listing_and_the_manual_name_every_derivation():
-    listing, manual = run().stdout, Path(__file__).parents[3] / "docs/reference/derivations.md"
+    listing, manual = run().stdout, Path(__file__).parents[3] / "docs/theory/derivations.md"
     assert all(name in listing and f"`{name}`" in manual.read_text("utf-8") for name in NAMES)
     assert [each["name"] for each in json.loads(run("--json").stdout)["results"]] == NAMES
     assert not set(NAMES) & {case.name for case in rarely.cases()}
