@@ -20,7 +20,7 @@ METHODS: Sequence[Method] = (
     _tree(
         name="enumeration",
         role="exact",
-        summary="Lists every state: the plain check on the recursion",
+        summary="Lists every state: the simple check on the recursion",
         source="Lassila (2001), eq. 2.27",
         code="rarely.analytic.multicast.enumeration:solve",
     ),
@@ -36,7 +36,7 @@ METHODS: Sequence[Method] = (
     _tree(
         name="rejection",
         role="estimate",
-        summary="Plain Monte Carlo: draws the leaves freely, and keeps the states that fit",
+        summary="Plain Monte Carlo: draws the leaves independently, and keeps the states that fit",
         source="Lassila (2001), section 2.3.1",
         code="rarely.reference.multicast.methods:rejection",
     ),

@@ -34,8 +34,8 @@ _POISSON = _basic("Poisson arrivals", lambda queue: queue.arrival.law == "expone
 _EXPONENTIAL = _basic("exponential services", lambda queue: queue.service.law == "exponential")
 _ONE_SERVER = _basic("one server", lambda queue: queue.servers == 1)
 _CLOSED = _basic("a population", lambda network: bool(network.population))
-_EXTENDED = _basic("no capacity, patience, or a law of phases", _has_extras)
-_PLAIN = _basic("a capacity, no patience, and no law of phases", lambda q: not _has_extras(q))
+_EXTENDED = _basic("unlimited capacity, patience, or multi-phase times", _has_extras)
+_PLAIN = _basic("a capacity, no patience, no multi-phase times", lambda q: not _has_extras(q))
 _PHASES = Assumption(
     "exponential, Erlang or hyperexponential times",
     lambda queue: not (queue.arrival.atoms or queue.service.atoms),
@@ -65,15 +65,15 @@ _for_closed = partial(_for_networks, extras=(Extra.ONE_NODE, Extra.POPULATION))
 SOLVERS: Sequence[Method] = (
     _for_queues(
         name="matrix-geometric",
-        summary="Solves level by level over the phases of both laws; covers M/M/c and Erlang A",
+        summary="Solves level by level over arrival and service phases; covers M/M/c and Erlang A",
         source="Neuts's form, with Latouche and Ramaswami's reduction and no subtraction",
         assumptions=(_PHASES,),
         code="rarely.analytic.queues.levels:solve",
     ),
     _for_queues(
         name="guarded-commands",
-        summary="States the phases as guarded commands, and solves those",
-        source="Cox's form of the laws",
+        summary="Writes the phases as guarded commands, and solves those",
+        source="Cox's phase representation",
         quantities=_FILLING,
         assumptions=(_EXTENDED, _PHASES),
         code="rarely.validation.methods.translating:solve",
@@ -87,18 +87,18 @@ SOLVERS: Sequence[Method] = (
     ),
     _for_unlimited(
         name="pollaczek-khinchine",
-        summary="M/G/1: the means for any law; for fixed times also the laws, with spare digits",
+        summary="M/G/1: the means for any service times; for M/D/1 also the distributions",
         source="Pollaczek and Khinchine's formula, and Erlang's series for the wait",
         assumptions=(_NO_CAPACITY, _POISSON, _ONE_SERVER),
         code="rarely.analytic.queues.formulas:pollaczek_khinchine",
     ),
     _for_unlimited(
         name="embedded-chain",
-        summary="GI/M/1: finds the ratio of the geometric law that arrivals see",
+        summary="GI/M/1: finds the geometric queue length that arrivals see",
         source="Kendall's embedded chain",
         assumptions=(
             _NO_CAPACITY,
-            _basic("deterministic or discrete gaps", lambda queue: bool(queue.arrival.atoms)),
+            _basic("deterministic or discrete arrivals", lambda queue: bool(queue.arrival.atoms)),
             _EXPONENTIAL,
             _ONE_SERVER,
         ),
@@ -153,7 +153,7 @@ SOLVERS: Sequence[Method] = (
 INDEPENDENT_PARTS = Method(
     name="independent-parts",
     role="exact",
-    summary="Splits the cut sets into independent groups, and these by a type; lists no states",
+    summary="Splits the cut sets into independent groups, and conditions on component types",
     source="Shannon's decomposition, over the product form",
     kinds=("repairable-system",),
     quantities=("unavailability",),
@@ -182,7 +182,7 @@ _OF_NETWORKS = replace(
 GUARDED_COMMANDS = _for_queues(
     name="guarded-commands",
     role="estimate",
-    summary="States the model as guarded commands, and simulates those as `auto` would",
+    summary="Writes the model as guarded commands, and simulates those as `auto` would",
     source="Ours",
     quantities=(*_LONG_RUN, *_FILLING),
     assumptions=(_EXTENDED, _PHASES),
@@ -193,7 +193,7 @@ SIMULATORS: Sequence[Method] = (
     _for_unlimited(
         name="exponential-twist",
         role="estimate",
-        summary="Twists gaps and services so that the work ahead drifts up to the wait asked for",
+        summary="Twists interarrival and service times so that the waiting time drifts upwards",
         source="Siegmund's algorithm",
         quantities=WAITS,
         assumptions=(
