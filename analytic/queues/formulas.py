@@ -16,7 +16,7 @@ from rarely.models.kinds.queues import Queue
 from rarely.models.kinds.time_laws import lattice_step
 from rarely.models.quantity import Quantity
 
-_ONLY_MEANS = "gives only means for a law of phases"
+_ONLY_MEANS = "gives only means for Erlang or hyperexponential services"
 _PRODUCTS_IN_EXP = 400
 
 

@@ -49,7 +49,7 @@ def exponential_wait_over(queue: Queue, found: Sequence[Decimal], time: Fraction
 
 
 def _no_wait_law(_: Fraction) -> Decimal:
-    raise RefusalError("has no law of the wait for this service law with a capacity")
+    raise RefusalError("has no waiting-time distribution for these services with a capacity")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -121,7 +121,7 @@ class Replicating(Sampler[Tally]):
         varies = squares + moments.relative(COMMON, 2) > 1e-20 * moments.count
         remembers = next(iter(tally.halves.read(0).doubts), None) if varies else None
         reading = reading.checked("warm-up", doubt=why if is_short else remembers).checked(
-            "seldom events", shortfall=self._unseen(2.0 * self.steps * moments.count, error)
+            "rare events", shortfall=self._unseen(2.0 * self.steps * moments.count, error)
         )
         scaled = reading.log_scale + self.log_unit
         return [replace(reading, log_scale=scaled, degrees_of_freedom=max(moments.count - 1, 1))]

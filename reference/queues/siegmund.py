@@ -77,7 +77,7 @@ class Climbs(Stepping):
         reading = weighted_reading(moments, has_finite_variance=True, checks_ratios=False)
         # Paths of a kind not yet seen weigh 1 at most, so they cannot matter beside this much.
         worth = moments.count * exp(moments.log_mean(RARE))
-        why = f"the samples weigh as much as {worth:.2g} of the heaviest; {MIN_HITS} are needed"
+        why = f"the weights sum to only {worth:.2g} times their upper bound; {MIN_HITS} is needed"
         return replace(
             reading.checked("bounded weights", shortfall=why if worth < MIN_HITS else None),
             log_scale=reading.log_scale + self.log_bound,
@@ -92,12 +92,12 @@ def _theta(gap: Law, service: Law) -> float:
     mean = float(gap.shares @ (gap.scales * np.maximum(gap.phases, 1)))
     low, high = _TILTS[0] / mean, _TILTS[1]
     if growth(low) >= 0 or growth(high) <= 0:
-        raise RefusalError("finds no twist in doubles: the load is too near 1")
+        raise RefusalError("finds no twist in double precision: the load is too near 1")
     for _ in range(80):
         middle = (low * high) ** 0.5
         low, high = (middle, high) if growth(middle) <= 0 else (low, middle)
     if growth(low) < -1e-3:
-        raise RefusalError("finds no twist in doubles: the longest services are too seldom")
+        raise RefusalError("finds no twist in double precision: the longest services are too rare")
     return low
 
 

@@ -52,7 +52,7 @@ class _Ribs:
         self._length = self._stay * solver.from_doubles(np.array([s.length for s in self._steps]))
         if not self._home.any() or self._home.all():
             raise RefusalError(
-                "has no cycles here: the calls never enter its box, or never leave it"
+                "has no cycles here: the calls never enter the usual states, or never leave them"
             )
 
     def _within(self, inside: Flags, gains: Numbers) -> Numbers:
