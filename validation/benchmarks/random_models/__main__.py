@@ -16,7 +16,7 @@ from rarely.validation.benchmarks.random_models import survey
 @click.argument("patterns", nargs=-1)
 @click.option("--half", type=click.Choice(["tuning", "held-out", "both"]), default="tuning")
 @click.option("--first", default=0, help="The number of the first model in each family.")
-@click.option("--count", default=survey.MODELS_IN_A_FAMILY, help="Models from each family.")
+@click.option("--count", type=int, help="Models from each family; by default as in the survey.")
 @click.option("--seconds", default=survey.SECONDS, help="The limit for each model.")
 @click.option("--cpu-time", is_flag=True, help="Count those in CPU time, on a busy machine.")
 @click.option("--rel-error", default=survey.REL_ERROR)
@@ -25,13 +25,12 @@ def main(
     patterns: tuple[str, ...],
     half: str,
     first: int,
-    count: int,
+    count: int | None,
     seconds: float,
     cpu_time: bool,
     rel_error: float,
     show: bool,
 ) -> None:
-    numbers = range(first, first + count)
     families = [
         family
         for family in survey.FAMILIES
@@ -40,8 +39,9 @@ def main(
     if not families:
         known = ", ".join(f.name for f in survey.FAMILIES if half in (f.half, "both"))
         raise click.UsageError(f"no family matches; known: {known}")
+    slices = [(f, range(first, first + (f.size if count is None else count))) for f in families]
     if show:
-        for family in families:
+        for family, numbers in slices:
             for number in numbers:
                 model, quantity, truth = family.problem(number)
                 text = model.model_dump_json(exclude_none=True)
@@ -50,9 +50,10 @@ def main(
     clocks = SimpleNamespace(perf_counter=time.thread_time, thread_time=time.thread_time)
     found = []
     with patch.object(compiled, "time", clocks) if cpu_time else nullcontext():
-        for outcome in survey.outcomes(families, numbers, seconds, rel_error):
-            print(outcome, flush=True)
-            found.append(outcome)
+        for family, numbers in slices:
+            for outcome in survey.outcomes([family], numbers, seconds, rel_error):
+                print(outcome, flush=True)
+                found.append(outcome)
     for measurement in survey.rates(found):
         print(measurement)
 

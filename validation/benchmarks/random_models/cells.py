@@ -13,7 +13,7 @@ from rarely.validation.benchmarks.random_models.family import (
 )
 
 
-def _discrete(usual: float, others: Sequence[tuple[float, float]]) -> tuple[Fields, float]:
+def discrete_law(usual: float, others: Sequence[tuple[float, float]]) -> tuple[Fields, float]:
     """A law, and its mean. `others` are times with their probabilities."""
     times, shares = zip(*others, strict=True)
     mean = usual + sum((time - usual) * share for time, share in others)
@@ -21,13 +21,13 @@ def _discrete(usual: float, others: Sequence[tuple[float, float]]) -> tuple[Fiel
     return law, mean
 
 
-def _queue(draw: Draw, arrival: Fields, service: Fields, servers: int = 1) -> Sketch:
+def finite_queue(draw: Draw, arrival: Fields, service: Fields, servers: int = 1) -> Sketch:
     fields = {"kind": "queue", "arrival": arrival, "service": service, "servers": servers}
     fields["capacity"] = servers + draw.whole(3, draw.one_of(12, 40))
     return Sketch(fields, draw.one_of("loss", "loss", "overflow", "overflow", "mean-number"))
 
 
-def _load(draw: Draw) -> float:
+def queue_load(draw: Draw) -> float:
     return draw.one_of(draw.decades(-4, -1), draw.between(0.1, 0.9), draw.between(0.3, 1.2))
 
 
@@ -38,37 +38,37 @@ def _long_times(draw: Draw, count: int) -> list[tuple[float, float]]:
 
 
 def seldom_long_service(draw: Draw) -> Sketch:
-    service, mean = _discrete(1, _long_times(draw, 1))
-    return _queue(draw, exponential(_load(draw) / mean), service)
+    service, mean = discrete_law(1, _long_times(draw, 1))
+    return finite_queue(draw, exponential(queue_load(draw) / mean), service)
 
 
 def uneven_arrivals(draw: Draw) -> Sketch:
-    arrival, mean = _discrete(1, [(draw.decades(-3, 1), draw.decades(-9, -0.3))])
-    return _queue(draw, arrival, exponential(1 / mean / _load(draw)))
+    arrival, mean = discrete_law(1, [(draw.decades(-3, 1), draw.decades(-9, -0.3))])
+    return finite_queue(draw, arrival, exponential(1 / mean / queue_load(draw)))
 
 
 def lattice_servers(draw: Draw) -> Sketch:
     servers, longer = draw.whole(2, 3), (draw.whole(5, 12), draw.decades(-9, -0.7))
-    service, _ = _discrete(draw.whole(2, 4), [longer])
-    arrival, _ = _discrete(draw.whole(2, 4), [(1, draw.decades(-3, -0.2))])
-    return _queue(draw, arrival, service, servers)
+    service, _ = discrete_law(draw.whole(2, 4), [longer])
+    arrival, _ = discrete_law(draw.whole(2, 4), [(1, draw.decades(-3, -0.2))])
+    return finite_queue(draw, arrival, service, servers)
 
 
 def several_long_services(draw: Draw) -> Sketch:
-    service, mean = _discrete(1, [(0.2, draw.between(0.05, 0.3)), *_long_times(draw, 2)])
-    return _queue(draw, exponential(_load(draw) / mean), service)
+    service, mean = discrete_law(1, [(0.2, draw.between(0.05, 0.3)), *_long_times(draw, 2)])
+    return finite_queue(draw, exponential(queue_load(draw) / mean), service)
 
 
 def batch_arrivals(draw: Draw) -> Sketch:
     pause = (draw.decades(0.5, 3), draw.decades(-10, -3))
-    arrival, mean = _discrete(1, [(0, draw.decades(-6, -0.3)), pause])
-    return _queue(draw, arrival, exponential(1 / mean / _load(draw)))
+    arrival, mean = discrete_law(1, [(0, draw.decades(-6, -0.3)), pause])
+    return finite_queue(draw, arrival, exponential(1 / mean / queue_load(draw)))
 
 
 def lattice_queue(draw: Draw) -> Sketch:
-    service, _ = _discrete(draw.whole(1, 3), [(draw.whole(6, 60), draw.decades(-10, -2))])
-    arrival, _ = _discrete(draw.whole(3, 6), [(draw.whole(0, 2), draw.decades(-4, -0.3))])
-    return _queue(draw, arrival, service, draw.whole(1, 2))
+    service, _ = discrete_law(draw.whole(1, 3), [(draw.whole(6, 60), draw.decades(-10, -2))])
+    arrival, _ = discrete_law(draw.whole(3, 6), [(draw.whole(0, 2), draw.decades(-4, -0.3))])
+    return finite_queue(draw, arrival, service, draw.whole(1, 2))
 
 
 def _slotted(draw: Draw, arrival: Fields, service: float) -> Sketch:
@@ -86,7 +86,7 @@ def _bursts(draw: Draw, least_load: float) -> Fields:
 def bernoulli_slots(draw: Draw) -> Sketch:
     service = draw.one_of(draw.decades(-3, -0.1), draw.between(0.3, 0.8))
     return _slotted(
-        draw, {"law": "bernoulli", "probability": rounded(service * _load(draw))}, service
+        draw, {"law": "bernoulli", "probability": rounded(service * queue_load(draw))}, service
     )
 
 
@@ -147,22 +147,19 @@ def two_red_sources(draw: Draw) -> Sketch:
 
 
 FAMILIES = families(
-    [
-        seldom_long_service,
-        uneven_arrivals,
-        lattice_servers,
-        bernoulli_slots,
-        plain_switch,
-        synchronised_video,
-        one_red_source,
-    ],
-    [
-        several_long_services,
-        batch_arrivals,
-        lattice_queue,
-        bursty_slots,
-        priority_switch,
-        staggered_video,
-        two_red_sources,
-    ],
+    "tuning",
+    seldom_long_service,
+    uneven_arrivals,
+    lattice_servers,
+    bernoulli_slots,
+    plain_switch,
+    synchronised_video,
+    one_red_source,
+    several_long_services,
+    batch_arrivals,
+    lattice_queue,
+    bursty_slots,
+    priority_switch,
+    staggered_video,
+    two_red_sources,
 )

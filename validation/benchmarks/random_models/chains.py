@@ -26,16 +26,18 @@ def horizon(draw: Draw, least: float, most: float) -> float:
     return rounded(draw.decades(least, most) / draw.unit)
 
 
-def _of_failures(draw: Draw) -> str:
+def of_failures(draw: Draw) -> str:
     by_then = f"transient:{horizon(draw, 0, 4)}"
     return draw.one_of("unavailability", "cycle-failure", "time-to-failure", by_then)
 
 
-def _of_a_level(draw: Draw) -> str:
+def of_a_level(draw: Draw) -> str:
     return draw.one_of("overflow", "time-to-overflow", f"transient:{horizon(draw, 0, 3)}")
 
 
-def _chain(draw: Draw, moves: list[tuple[Any, Any, Any]], target: object, time: str) -> Sketch:
+def listed_chain(
+    draw: Draw, moves: list[tuple[Any, Any, Any]], target: object, time: str
+) -> Sketch:
     fields = {
         "kind": "markov-chain",
         "time": time,
@@ -58,7 +60,7 @@ def server_pool(draw: Draw) -> Sketch:
         "arrival": exponential(draw.unit * servers * load),
         "service": exponential(draw.unit),
     }
-    return Sketch(fields, draw.one_of("loss", "mean-number", _of_a_level(draw), _of_a_level(draw)))
+    return Sketch(fields, draw.one_of("loss", "mean-number", of_a_level(draw), of_a_level(draw)))
 
 
 def mixed_repairs(draw: Draw) -> Sketch:
@@ -70,7 +72,7 @@ def mixed_repairs(draw: Draw) -> Sketch:
     cuts = [{part["name"]: part["count"]} for part in parts]
     cuts += [{part["name"]: 1 for part in draw.some_of(parts, 2)}] * draw.whole(0, 1)
     fields = {"kind": "repairable-system", "components": parts, "cut_sets": cuts}
-    return Sketch(fields, draw.one_of("unavailability", _of_failures(draw)))
+    return Sketch(fields, draw.one_of("unavailability", of_failures(draw)))
 
 
 def sparse_chain(draw: Draw) -> Sketch:
@@ -80,7 +82,7 @@ def sparse_chain(draw: Draw) -> Sketch:
     for _ in range(draw.whole(1, 5)):
         source, to = draw.some_of(range(size + 1), 2)
         moves.append((source, to, draw.rate(-12, -3)))
-    return _chain(draw, moves, size, "continuous")
+    return listed_chain(draw, moves, size, "continuous")
 
 
 def rework_loop(draw: Draw) -> Sketch:
@@ -106,7 +108,7 @@ def through_bursts(draw: Draw, local_share: float = 0) -> Sketch:
         "local_rate": rounded(rate * local_share),
         "service_rate": draw.unit,
     }
-    return Sketch(fields, draw.one_of("loss", "full", _of_a_level(draw)))
+    return Sketch(fields, draw.one_of("loss", "full", of_a_level(draw)))
 
 
 def prism_breakdowns(draw: Draw) -> Sketch:
@@ -140,7 +142,7 @@ def lines_with_feedback(draw: Draw) -> Sketch:
     nodes[0]["arrival_rate"] = arrival
     nodes[-1]["arrival_rate"] = draw.rate(-8, -1)
     fields = {"kind": "queue-network", "nodes": nodes, "level": draw.whole(5, 25)}
-    return Sketch(fields, _of_a_level(draw))
+    return Sketch(fields, of_a_level(draw))
 
 
 def few_crews(draw: Draw) -> Sketch:
@@ -151,7 +153,7 @@ def few_crews(draw: Draw) -> Sketch:
     cuts = [{part["name"]: draw.whole(2, part["count"])} for part in parts]
     cuts.append({part["name"]: draw.whole(1, 2) for part in parts})
     fields = {"kind": "repairable-system", "components": parts, "cut_sets": cuts}
-    return Sketch(fields | {"crews": draw.whole(1, 2)}, _of_failures(draw))
+    return Sketch(fields | {"crews": draw.whole(1, 2)}, of_failures(draw))
 
 
 def discrete_ladder(draw: Draw) -> Sketch:
@@ -164,7 +166,7 @@ def discrete_ladder(draw: Draw) -> Sketch:
         moves.append((k, k, rest(up, down, jump)))
     leave = draw.decades(-6, -0.3)
     moves += [(size, draw.whole(0, size - 1), leave), (size, size, rest(leave))]
-    return _chain(draw, moves, size, "discrete")
+    return listed_chain(draw, moves, size, "discrete")
 
 
 def modulated_queue(draw: Draw) -> Sketch:
@@ -178,7 +180,7 @@ def modulated_queue(draw: Draw) -> Sketch:
             moves.append((f"{phase} {n}", f"{other} {n}", switch[phase]))
             moves += [(f"{phase} {n}", f"{phase} {n + 1}", arrival[phase])] * (n < top)
             moves += [(f"{phase} {n}", f"{phase} {n - 1}", draw.unit)] * (n > 0)
-    fields, quantity, _ = _chain(draw, moves, f"surge {top}", "continuous")
+    fields, quantity, _ = listed_chain(draw, moves, f"surge {top}", "continuous")
     return Sketch({**fields, "target": [f"calm {top}", f"surge {top}"]}, quantity)
 
 
@@ -211,6 +213,17 @@ def prism_retries(draw: Draw) -> Sketch:
 
 
 FAMILIES = families(
-    [server_pool, mixed_repairs, sparse_chain, rework_loop, through_bursts, prism_breakdowns],
-    [lines_with_feedback, few_crews, discrete_ladder, modulated_queue, local_bursts, prism_retries],
+    "tuning",
+    server_pool,
+    mixed_repairs,
+    sparse_chain,
+    rework_loop,
+    through_bursts,
+    prism_breakdowns,
+    lines_with_feedback,
+    few_crews,
+    discrete_ladder,
+    modulated_queue,
+    local_bursts,
+    prism_retries,
 )

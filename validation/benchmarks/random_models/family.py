@@ -95,6 +95,11 @@ class Family:
     def name(self) -> str:
         return self.sketch.__name__.replace("_", "-")
 
+    @property
+    def size(self) -> int:
+        """The models that the survey draws from it, so that both halves have equally many."""
+        return 20 if self.half == "tuning" else 40
+
     def problem(self, number: int, *, is_small: bool = False) -> Problem:
         """Drawn again if the value is trivial or has no solver; never for being hard."""
         rng = np.random.default_rng([crc32(self.name.encode()), number])
@@ -110,12 +115,6 @@ class Family:
 
 
 def families(
-    tuning: Sequence[Callable[[Draw], Sketch]],
-    held_out: Sequence[Callable[[Draw], Sketch]],
-    *,
-    are_large: bool = False,
+    half: Half, *sketches: Callable[[Draw], Sketch], are_large: bool = False
 ) -> list[Family]:
-    return [
-        *(Family(sketch, "tuning", are_large) for sketch in tuning),
-        *(Family(sketch, "held-out", are_large) for sketch in held_out),
-    ]
+    return [Family(sketch, half, are_large) for sketch in sketches]

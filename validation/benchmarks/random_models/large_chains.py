@@ -16,16 +16,16 @@ from rarely.validation.benchmarks.random_models.family import (
 )
 
 
-def _any_of(chances: Iterable[float]) -> float:
+def any_of(chances: Iterable[float]) -> float:
     """Of independent events."""
     return -expm1(sum(log1p(-min(chance, 1 - 1e-16)) for chance in chances))
 
 
-def _system(parts: list[Fields], cuts: list[dict[str, int]]) -> Fields:
+def repairable(parts: list[Fields], cuts: list[dict[str, int]]) -> Fields:
     return {"kind": "repairable-system", "components": parts, "cut_sets": cuts}
 
 
-def _down(part: Fields) -> float:
+def share_down(part: Fields) -> float:
     return float(part["failure_rate"] / (part["failure_rate"] + part["repair_rate"]))
 
 
@@ -38,8 +38,10 @@ def _groups(draw: Draw, slowest: float) -> list[Fields]:
 
 def redundant_groups(draw: Draw) -> Sketch:
     parts = _groups(draw, -6)
-    truth = _any_of(_down(part) ** part["count"] for part in parts)
-    return Sketch(_system(parts, [{p["name"]: p["count"]} for p in parts]), "unavailability", truth)
+    truth = any_of(share_down(part) ** part["count"] for part in parts)
+    return Sketch(
+        repairable(parts, [{p["name"]: p["count"]} for p in parts]), "unavailability", truth
+    )
 
 
 def any_few_of_many(draw: Draw) -> Sketch:
@@ -48,11 +50,11 @@ def any_few_of_many(draw: Draw) -> Sketch:
     needed, crews = draw.whole(2, 3), draw.one_of(1, 2, count)
     parts = [component(f"p{k}", 1, draw.unit, ratio) for k in range(count)]
     cuts = [{p["name"]: 1 for p in some} for some in combinations(parts, needed)]
-    twin = _system([component("all", count, draw.unit, ratio)], [{"all": needed}])
+    twin = repairable([component("all", count, draw.unit, ratio)], [{"all": needed}])
     by_then = f"transient:{horizon(draw, 0, 4)}"
     quantity = draw.one_of("unavailability", "cycle-failure", "time-to-failure", by_then)
     truth = solved({**twin, "crews": crews}, quantity)
-    return Sketch({**_system(parts, cuts), "crews": crews}, quantity, truth)
+    return Sketch({**repairable(parts, cuts), "crews": crews}, quantity, truth)
 
 
 def _jackson(nodes: list[dict[str, Any]], flows: list[float], loads: list[float]) -> Sketch:
@@ -108,13 +110,13 @@ def _prism_groups(parts: list[Fields]) -> Fields:
 
 def prism_long_run(draw: Draw) -> Sketch:
     parts = _groups(draw, -4)
-    truth = _any_of(_down(part) ** part["count"] for part in parts)
+    truth = any_of(share_down(part) ** part["count"] for part in parts)
     return Sketch(_prism_groups(parts), 'S=? [ "down" ]', truth)
 
 
 def _by_then(parts: list[Fields], time: float) -> float:
-    alone = (_system([part], [{part["name"]: part["count"]}]) for part in parts)
-    return _any_of(solved(system, f"transient:{time}") for system in alone)
+    alone = (repairable([part], [{part["name"]: part["count"]}]) for part in parts)
+    return any_of(solved(system, f"transient:{time}") for system in alone)
 
 
 def two_lines(draw: Draw) -> Sketch:
@@ -127,8 +129,8 @@ def two_lines(draw: Draw) -> Sketch:
         for line in "ab"
     ]
     cuts = [{a["name"]: 1, b["name"]: 1} for a in lines[0] for b in lines[1]]
-    truth = prod(_any_of(map(_down, line)) for line in lines)
-    return Sketch(_system(lines[0] + lines[1], cuts), "unavailability", truth)
+    truth = prod(any_of(map(share_down, line)) for line in lines)
+    return Sketch(repairable(lines[0] + lines[1], cuts), "unavailability", truth)
 
 
 def pool_of_spares(draw: Draw) -> Sketch:
@@ -136,13 +138,13 @@ def pool_of_spares(draw: Draw) -> Sketch:
     vital = component("vital", draw.whole(3, 6), draw.rate(-3, 0), draw.decades(-5, -1))
     others, cuts = _groups(draw, -2), [{"vital": draw.whole(2, vital["count"])}]
     quantity = draw.one_of("unavailability", "time-to-failure", f"transient:{horizon(draw, 0, 4)}")
-    truth = solved(_system([vital], cuts), quantity)
-    return Sketch(_system([vital, *others], cuts), quantity, truth)
+    truth = solved(repairable([vital], cuts), quantity)
+    return Sketch(repairable([vital, *others], cuts), quantity, truth)
 
 
 def mission(draw: Draw) -> Sketch:
     parts, time = _groups(draw, -4), horizon(draw, 0, 4)
-    system = _system(parts, [{part["name"]: part["count"]} for part in parts])
+    system = repairable(parts, [{part["name"]: part["count"]} for part in parts])
     return Sketch(system, f"transient:{time}", _by_then(parts, time))
 
 
@@ -153,11 +155,11 @@ def neighbours(draw: Draw) -> Sketch:
         for k in range(draw.many(24, 40))
     ]
     last_works, last_failed, down = 1.0, 0.0, 0.0
-    for chance in map(_down, parts):
+    for chance in map(share_down, parts):
         down += last_failed * chance
         last_works, last_failed = (last_works + last_failed) * (1 - chance), last_works * chance
     cuts = [{a["name"]: 1, b["name"]: 1} for a, b in pairwise(parts)]
-    return Sketch(_system(parts, cuts), "unavailability", down)
+    return Sketch(repairable(parts, cuts), "unavailability", down)
 
 
 def ring_of_pools(draw: Draw) -> Sketch:
@@ -217,7 +219,7 @@ def prism_queues(draw: Draw) -> Sketch:
     fields = {"kind": "prism", "source": "\n".join(["ctmc", *modules, held])}
     some_full = "S=? [ " + " | ".join(f"full{k}" for k in range(count)) + " ]"
     return draw.one_of(
-        Sketch(fields, some_full, _any_of(full)), Sketch(fields, 'R{"held"}=? [ S ]', mean)
+        Sketch(fields, some_full, any_of(full)), Sketch(fields, 'R{"held"}=? [ S ]', mean)
     )
 
 
@@ -227,23 +229,20 @@ def prism_mission(draw: Draw) -> Sketch:
 
 
 FAMILIES = families(
-    [
-        redundant_groups,
-        any_few_of_many,
-        side_branches,
-        head_of_a_line,
-        prism_long_run,
-        two_lines,
-        pool_of_spares,
-    ],
-    [
-        mission,
-        neighbours,
-        ring_of_pools,
-        thinning_line,
-        second_in_a_line,
-        prism_queues,
-        prism_mission,
-    ],
+    "tuning",
+    redundant_groups,
+    any_few_of_many,
+    side_branches,
+    head_of_a_line,
+    prism_long_run,
+    two_lines,
+    pool_of_spares,
+    mission,
+    neighbours,
+    ring_of_pools,
+    thinning_line,
+    second_in_a_line,
+    prism_queues,
+    prism_mission,
     are_large=True,
 )

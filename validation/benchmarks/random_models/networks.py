@@ -12,62 +12,62 @@ from rarely.validation.benchmarks.random_models.family import (
 )
 
 
-def _calls(name: str, route: list[str], erlangs: float, service: float, **more: Any) -> Fields:
+def calls(name: str, route: list[str], erlangs: float, service: float, **more: Any) -> Fields:
     rates = {"arrival_rate": rounded(erlangs * service), "service_rate": service}
     return {"name": name, "route": route, **rates, **more}
 
 
-def _network(links: dict[str, int], classes: list[Fields]) -> Fields:
+def loss_network(links: dict[str, int], classes: list[Fields]) -> Fields:
     return {"kind": "loss-network", "links": links, "classes": classes}
 
 
-def _blocking(draw: Draw, classes: list[Fields]) -> str:
+def some_blocking(draw: Draw, classes: list[Fields]) -> str:
     return f"{draw.one_of('blocking', 'call-blocking')}:{draw.one_of(*classes)['name']}"
 
 
 def multirate_link(draw: Draw) -> Sketch:
     """The wide calls are seldom, and may be long."""
     capacity = draw.whole(10, 120)
-    classes = [_calls("narrow", ["a"], capacity * draw.decades(-1.3, -0.1), draw.unit)]
+    classes = [calls("narrow", ["a"], capacity * draw.decades(-1.3, -0.1), draw.unit)]
     for k in range(draw.whole(1, 3)):
         load, demand = draw.decades(-9, 0), draw.whole(2, capacity)
-        classes.append(_calls(f"wide{k}", ["a"], load, draw.rate(-3, 1), demand=demand))
-    quantity = draw.one_of(*(_blocking(draw, classes) for _ in range(3)), "utilisation:a")
-    return Sketch(_network({"a": capacity}, classes), quantity)
+        classes.append(calls(f"wide{k}", ["a"], load, draw.rate(-3, 1), demand=demand))
+    quantity = draw.one_of(*(some_blocking(draw, classes) for _ in range(3)), "utilisation:a")
+    return Sketch(loss_network({"a": capacity}, classes), quantity)
 
 
 def rerouted_triangle(draw: Draw) -> Sketch:
     links = {name: draw.whole(2, 4) for name in "abc"}
     classes = [
-        _calls(name, [name], draw.decades(-4, 0), draw.rate(-1.5, 0), alternates=[list(others)])
+        calls(name, [name], draw.decades(-4, 0), draw.rate(-1.5, 0), alternates=[list(others)])
         for name, others in (("a", "bc"), ("b", "ac"), ("c", "ab"))
     ]
-    return Sketch(_network(links, classes), f"{draw.one_of('blocking', 'rerouting')}:a")
+    return Sketch(loss_network(links, classes), f"{draw.one_of('blocking', 'rerouting')}:a")
 
 
-def _failure(draw: Draw, link: str, units: int) -> Fields:
+def link_failure(draw: Draw, link: str, units: int) -> Fields:
     load, repair = draw.decades(-9, -2), draw.rate(-3, 0)
-    return _calls(f"failure-{link}", [link], load, repair, demand=units, population=1, priority=0)
+    return calls(f"failure-{link}", [link], load, repair, demand=units, population=1, priority=0)
 
 
 def failing_link(draw: Draw) -> Sketch:
     links = {"main": draw.whole(3, 10), "spare": draw.whole(2, 8)}
     classes = [
-        _calls(
+        calls(
             "c", ["main"], draw.decades(-1.5, 0.4), draw.unit, priority=1, alternates=[["spare"]]
         ),
-        _calls("own", ["spare"], draw.decades(-3, 0), draw.unit, priority=1),
-        _failure(draw, "main", links["main"]),
+        calls("own", ["spare"], draw.decades(-3, 0), draw.unit, priority=1),
+        link_failure(draw, "main", links["main"]),
     ]
     quantity = draw.one_of("blocking:c", "blocking:own", "rerouting:c", "preemption:c")
-    return Sketch(_network(links, classes), quantity)
+    return Sketch(loss_network(links, classes), quantity)
 
 
 def long_ring(draw: Draw) -> Sketch:
     count = draw.many(10, 24)
     links = {f"l{k}": draw.whole(8, 16) for k in range(count)}
     classes = [
-        _calls(
+        calls(
             f"c{k}-{hops}",
             [f"l{(k + hop) % count}" for hop in range(hops)],
             draw.decades(-draw.one_of(1, 9), 0.3),
@@ -77,7 +77,7 @@ def long_ring(draw: Draw) -> Sketch:
         for k in range(count)
         for hops in (1, 2)
     ]
-    return Sketch(_network(links, classes), _blocking(draw, classes))
+    return Sketch(loss_network(links, classes), some_blocking(draw, classes))
 
 
 def finite_star(draw: Draw) -> Sketch:
@@ -86,32 +86,34 @@ def finite_star(draw: Draw) -> Sketch:
     for k in range(draw.whole(3, 6)):
         sources = {"population": draw.whole(2, 30), "demand": draw.whole(1, 4)}
         load = draw.decades(-draw.one_of(2, 9), -0.7)
-        classes.append(_calls(f"c{k}", ["hub", f"s{k % 3}"], load, draw.rate(-3, 0), **sources))
-    quantity = draw.one_of(*(_blocking(draw, classes) for _ in range(3)), "utilisation:hub")
-    return Sketch(_network(links, classes), quantity)
+        classes.append(calls(f"c{k}", ["hub", f"s{k % 3}"], load, draw.rate(-3, 0), **sources))
+    quantity = draw.one_of(*(some_blocking(draw, classes) for _ in range(3)), "utilisation:hub")
+    return Sketch(loss_network(links, classes), quantity)
 
 
 def overflow_trunk(draw: Draw) -> Sketch:
     links = {"a": draw.whole(2, 8), "b": draw.whole(2, 8), "final": draw.whole(2, 6)}
     classes = [
-        _calls(name, [name], draw.decades(-2, 0.6), draw.rate(-1.5, 0), alternates=[["final"]])
+        calls(name, [name], draw.decades(-2, 0.6), draw.rate(-1.5, 0), alternates=[["final"]])
         for name in "ab"
     ]
     wide = draw.whole(1, links["final"])
-    classes.append(_calls("own", ["final"], draw.decades(-10, -1), draw.rate(-2, 0), demand=wide))
-    return Sketch(_network(links, classes), draw.one_of(_blocking(draw, classes), "rerouting:b"))
+    classes.append(calls("own", ["final"], draw.decades(-10, -1), draw.rate(-2, 0), demand=wide))
+    return Sketch(
+        loss_network(links, classes), draw.one_of(some_blocking(draw, classes), "rerouting:b")
+    )
 
 
 def priorities(draw: Draw) -> Sketch:
     links = {"a": draw.whole(4, 12), "b": draw.whole(4, 12)}
     urgent = {"priority": 1, "demand": draw.whole(1, 3)}
     classes = [
-        _calls("low", ["a", "b"], draw.decades(-1.5, 0.4), draw.unit, priority=2),
-        _calls("high", ["a"], draw.decades(-6, 0), draw.rate(-2, 1), **urgent),
-        _failure(draw, "b", draw.whole(1, links["b"])),
+        calls("low", ["a", "b"], draw.decades(-1.5, 0.4), draw.unit, priority=2),
+        calls("high", ["a"], draw.decades(-6, 0), draw.rate(-2, 1), **urgent),
+        link_failure(draw, "b", draw.whole(1, links["b"])),
     ]
     quantity = draw.one_of("blocking:low", "preemption:low", "blocking:high", "call-blocking:low")
-    return Sketch(_network(links, classes), quantity)
+    return Sketch(loss_network(links, classes), quantity)
 
 
 def access_tree(draw: Draw) -> Sketch:
@@ -120,11 +122,11 @@ def access_tree(draw: Draw) -> Sketch:
         links[f"l{k}"] = draw.whole(8, 24)
         for name, load, most in (("a", draw.decades(-1, 0.3), 1), ("b", draw.decades(-11, -1), 8)):
             route, demand = ["root", f"l{k}"], draw.whole(1, most)
-            classes.append(_calls(f"{name}{k}", route, load, draw.rate(-3, 0), demand=demand))
-    return Sketch(_network(links, classes), _blocking(draw, classes))
+            classes.append(calls(f"{name}{k}", route, load, draw.rate(-3, 0), demand=demand))
+    return Sketch(loss_network(links, classes), some_blocking(draw, classes))
 
 
-def _tree(draw: Draw, parents: list[int], channels: list[Fields], room: int) -> Sketch:
+def multicast(draw: Draw, parents: list[int], channels: list[Fields], room: int) -> Sketch:
     links: list[dict[str, Any]] = [{"name": "l0", "capacity": room + draw.whole(0, 3)}]
     for k, parent in enumerate(parents, 1):
         links.append(
@@ -150,27 +152,25 @@ def _equal_channels(count: int) -> list[Fields]:
 
 
 def flat_multicast(draw: Draw) -> Sketch:
-    return _tree(draw, [0] * draw.whole(2, 4), _unequal_channels(draw), draw.whole(4, 7))
+    return multicast(draw, [0] * draw.whole(2, 4), _unequal_channels(draw), draw.whole(4, 7))
 
 
 def wide_multicast(draw: Draw) -> Sketch:
     channels = _equal_channels(draw.whole(20, 50))
-    return _tree(draw, [0] * draw.many(6, 16), channels, draw.whole(8, 16))
+    return multicast(draw, [0] * draw.many(6, 16), channels, draw.whole(8, 16))
 
 
 def tiered_multicast(draw: Draw) -> Sketch:
-    return _tree(draw, [0, 0, 1, 1, 2, 2], _unequal_channels(draw), draw.whole(4, 7))
+    return multicast(draw, [0, 0, 1, 1, 2, 2], _unequal_channels(draw), draw.whole(4, 7))
 
 
 def deep_multicast(draw: Draw) -> Sketch:
     parents = [k // 2 for k in range(2 * draw.many(5, 12))]
-    return _tree(draw, parents, _equal_channels(draw.whole(20, 40)), draw.whole(8, 14))
+    return multicast(draw, parents, _equal_channels(draw.whole(20, 40)), draw.whole(8, 14))
 
 
 FAMILIES = [
-    *families(
-        [multirate_link, rerouted_triangle, failing_link, flat_multicast],
-        [finite_star, overflow_trunk, priorities, tiered_multicast],
-    ),
-    *families([long_ring, wide_multicast], [access_tree, deep_multicast], are_large=True),
+    *families("tuning", multirate_link, rerouted_triangle, failing_link, flat_multicast),
+    *families("tuning", finite_star, overflow_trunk, priorities, tiered_multicast),
+    *families("tuning", long_ring, wide_multicast, access_tree, deep_multicast, are_large=True),
 ]

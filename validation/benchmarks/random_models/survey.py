@@ -9,12 +9,22 @@ from rarely.models.results.values import Estimate
 from rarely.models.runtime.effort import Effort
 from rarely.models.runtime.progress import silent
 from rarely.validation.benchmarks.measuring import Measurement
-from rarely.validation.benchmarks.random_models import cells, chains, large_chains, networks
+from rarely.validation.benchmarks.random_models import (
+    cells,
+    chains,
+    held_out,
+    held_out_large,
+    large_chains,
+    networks,
+)
 from rarely.validation.benchmarks.random_models.family import Family, Problem
 from rarely.validation.methods.simulating import simulate_model
 
-FAMILIES = [*chains.FAMILIES, *large_chains.FAMILIES, *networks.FAMILIES, *cells.FAMILIES]
-MODELS_IN_A_FAMILY = 20
+FAMILIES = [
+    family
+    for module in (chains, large_chains, networks, cells, held_out, held_out_large)
+    for family in module.FAMILIES
+]
 SECONDS = 5.0
 REL_ERROR = 0.015
 """A sound run that reaches it is within 5% in 999 cases of 1,000."""
@@ -54,12 +64,12 @@ class Outcome:
 
 def outcomes(
     families: Iterable[Family],
-    numbers: Sequence[int] = range(MODELS_IN_A_FAMILY),
+    numbers: Sequence[int] | None = None,
     seconds: float = SECONDS,
     rel_error: float = REL_ERROR,
 ) -> Iterator[Outcome]:
     for family in families:
-        for number in numbers:
+        for number in range(family.size) if numbers is None else numbers:
             problem = family.problem(number)
             effort = Effort(rel_error, None, seconds, number, 1)
             try:
