@@ -38,6 +38,7 @@ from rarely.reference.markov.relevance import relevant_part
 from rarely.reference.markov.rules import DOWN, UP
 
 _MAX_RATE_RATIO = 10**140
+_MANY_COUNTS = 6
 _NONE = np.zeros(0, dtype=np.int64)
 
 Move = tuple[Fraction, int, int]
@@ -79,6 +80,17 @@ class Problem:
     @property
     def is_ratio(self) -> bool:
         return self.form in ("long-run", "mean-time")
+
+    @property
+    def has_many_counts(self) -> bool:
+        """Too many for a rule that learns a table of states."""
+        return len(self.start) >= _MANY_COUNTS
+
+    @property
+    def most_events(self) -> int:
+        """In one state."""
+        first = self.process.first_event
+        return int(np.diff(first).max()) if len(first) else len(self.process.rate)
 
     @property
     def horizon(self) -> float:

@@ -4,7 +4,7 @@ Its events would only multiply the states to explore, and lengthen the cycles. F
 language, `guarded/slicing.py` does the same.
 """
 
-from rarely.models.kinds.markovian import Markovian, closure
+from rarely.models.kinds.markovian import FORMS, Markovian, closure
 from rarely.models.kinds.queues import QueueNetwork
 from rarely.models.kinds.repairable import RepairableSystem
 from rarely.models.quantity import Quantity
@@ -23,6 +23,31 @@ def _upstream(network: QueueNetwork, watched: str) -> QueueNetwork:
         if node.name in kept
     ]
     return network.replace(nodes=nodes, cost=None)
+
+
+def _evened_network(network: QueueNetwork) -> QueueNetwork:
+    """Nodes that no route joins may run at any speeds, without changing the long-run law."""
+
+    def joined(name: str) -> list[str]:
+        return [*network.by_name[name].onward, *(n.name for n in network.nodes if name in n.onward)]
+
+    paces = [
+        max(network.by_name[name].service_rate for name in closure([node.name], joined))
+        for node in network.nodes
+    ]
+    if max(paces) <= _EVEN_ENOUGH * min(paces):
+        return network
+    nodes = [
+        node.replace(arrival_rate=node.arrival_rate / pace, service_rate=node.service_rate / pace)
+        for node, pace in zip(network.nodes, paces, strict=True)
+    ]
+    return network.replace(nodes=nodes, cost=None)
+
+
+def relevant_nodes(network: QueueNetwork, quantity: Quantity) -> QueueNetwork:
+    if FORMS.get(quantity.measure, "long-run") != "long-run" or network.population:
+        return network
+    return _upstream(network, quantity.subject) if quantity.subject else _evened_network(network)
 
 
 def _critical(system: RepairableSystem) -> RepairableSystem:
@@ -49,8 +74,8 @@ def _evened(system: RepairableSystem) -> RepairableSystem:
 
 def relevant_part(model: Markovian, quantity: Quantity) -> Markovian:
     """The model itself, if all of it is relevant."""
-    if isinstance(model, QueueNetwork) and quantity.measure in ("loss", "full"):
-        return _upstream(model, quantity.subject)
+    if isinstance(model, QueueNetwork):
+        return relevant_nodes(model, quantity)
     if isinstance(model, RepairableSystem) and quantity.measure != "cycle-failure":
         part = _critical(model)
         return _evened(part) if quantity.measure == "unavailability" else part

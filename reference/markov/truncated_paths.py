@@ -44,7 +44,7 @@ SCORES = -1
 """In place of a next state."""
 _TIGHT, _USABLE = 0.9, 0.003
 _LONG_CYCLE, _LONG_PATH = 100, 10_000
-_MANY_COUNTS, _FEW_STATES = 6, 64
+_FEW_STATES = 64
 _COMMON = 0.02
 _SMALLEST = 1e-280
 
@@ -230,7 +230,7 @@ class TruncatedPaths(Stepping):
     def _is_needed(self) -> bool:
         """Whether cycles from the start, with a rule that aims at hits, would serve badly."""
         problem = self.problem
-        if problem.is_reduced or len(problem.start) >= _MANY_COUNTS:
+        if problem.is_reduced or problem.has_many_counts:
             return True
         # Only the length of its paths matters to a probability, and a few states show that.
         survey = (

@@ -119,7 +119,7 @@ class Truncation:
 
     @cached_property
     def largest_class(self) -> int:
-        """The most states that all lead to each other. Only within such does elimination fill in."""
+        """The most states that all lead to each other: elimination fills in among those."""
         found, size = self.found, len(self.found.states)
         ends = found.source[self.goes_on], self.destination[self.goes_on]
         graph = sparse.csr_matrix((np.ones(len(ends[0])), ends), shape=(size, size))

@@ -13,6 +13,7 @@ from rarely.models.kinds.queues import QueueNetwork
 from rarely.models.quantity import Quantity
 from rarely.models.runtime.compiled import Floats, inner_kernel, loop_kernel
 from rarely.models.runtime.deadline import poll
+from rarely.reference.markov.relevance import relevant_nodes
 from rarely.reference.queues.replicating import Replicating, Seldom, steps_in_part
 from rarely.reference.sampling.sampler import SetUp
 
@@ -165,4 +166,4 @@ def replications(
     length: int | None,
     max_steps: int,
 ) -> list[Replicating]:
-    return [_sampler(network, quantity, length, max_steps) for quantity in quantities]
+    return [_sampler(relevant_nodes(network, q), q, length, max_steps) for q in quantities]

@@ -27,6 +27,8 @@ RELAXATIONS = 60
 _LEAST_STEPS, _CHUNK_STEPS = 1500, 2**19
 _COMMON_ENOUGH = 0.3
 """The share of replications with a hit at which `auto` has no use for a rule."""
+_USUAL_STEPS, _USUAL_ERROR = 2e7, 0.01
+"""Of a run of a few seconds."""
 _SIGHTINGS = 100
 """Of a seldom event, before the spread of the replications is taken to show its effect."""
 _HARMLESS = 0.2
@@ -84,7 +86,10 @@ class Replicating(Sampler[Tally]):
 
     def is_hopeless(self) -> bool:
         pilot = self.run(np.random.default_rng(0), max(self.chunk_size, 2), None).moments
-        return pilot.hits < _COMMON_ENOUGH * pilot.count
+        if pilot.hits < _COMMON_ENOUGH * pilot.count or not pilot.mean[COMMON]:
+            return True
+        value = exp(pilot.log_mean(RARE) - pilot.log_mean(COMMON))
+        return self._unseen(_USUAL_STEPS, _USUAL_ERROR * value) is not None
 
     def _without_hits(self, count: int) -> Reading:
         if largest_value(self.quantities[0]) > 1:

@@ -3,11 +3,12 @@
 They are those of `by_class.py` and of `translating.py`.
 """
 
-from collections.abc import Iterator, Sequence
+from abc import abstractmethod
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
-from math import exp, hypot, log
+from math import exp, hypot, inf, log
 from typing import Any
 
 import numpy as np
@@ -15,10 +16,11 @@ import numpy as np
 from rarely.models.base import Model
 from rarely.models.errors import RefusalError
 from rarely.models.kinds.loss.network import LossNetwork
-from rarely.models.kinds.queues import Queue
+from rarely.models.kinds.queues import Queue, QueueNetwork
 from rarely.models.quantity import Quantity
 from rarely.models.runtime.deadline import CutShortError
 from rarely.reference.loss.direct import Direct
+from rarely.reference.markov.relevance import relevant_nodes
 from rarely.reference.queues.siegmund import log_decay
 from rarely.reference.sampling.sampler import Reading, Sampler, SetUp
 from rarely.reference.sampling.unseen import guarded
@@ -57,69 +59,12 @@ def _is_common(network: LossNetwork, quantities: Sequence[Quantity]) -> bool:
     return glance.mean > _COMMON
 
 
-class Translated(Sampler[Any]):
-    def __init__(self, model: Model, quantity: Quantity, seed: int) -> None:
-        self.quantities, self._model, self._seed = [quantity], model, seed
-        self._asked, self._log_factor = quantity, 0.0
-        if isinstance(model, Queue) and quantity.measure == "wait-over":
-            if model.capacity or model.patience or model.service.law != "exponential":
-                raise RefusalError("gives wait-over only where a wait is exponential")
-            self._asked, self._log_factor = Quantity("wait-probability"), log_decay(model, quantity)
-
-    @cached_property
-    def _sampler(self) -> Sampler[Any]:
-        written, asked = translated(self._model, self._asked)
-        # With many servers most states lie below the cycles' home, where bounds are slow to fall.
-        is_wide = isinstance(self._model, Queue) and self._model.used_servers > _FEW_SERVERS
-        return _chosen(written, [asked], self._seed, last="subsolution" * is_wide)[0]
+class Delegating(Sampler[Tally]):
+    """A chunk holds one of each of its samplers."""
 
     @property
-    def chunk_size(self) -> int:  # type: ignore[override]
-        return self._sampler.chunk_size
-
-    @property
-    def is_steered(self) -> bool:  # type: ignore[override]
-        return self._sampler.is_steered
-
-    def get_ready(self) -> None:
-        _ = self._sampler
-
-    def is_hopeless(self) -> bool:
-        return isinstance(self._model, LossNetwork) and _is_common(self._model, self.quantities)
-
-    def run(self, rng: np.random.Generator, samples: int, past: Any) -> Any:
-        return self._sampler.run(rng, samples, past)
-
-    def merge(self, earlier: Any, later: Any) -> Any:
-        return self._sampler.merge(earlier, later)
-
-    def drawn_before_giving_up(self, tally: Any) -> int | None:
-        return self._sampler.drawn_before_giving_up(tally)
-
-    def read(self, tally: Any) -> Sequence[Reading]:
-        readings = self._sampler.read(tally)
-        return [replace(each, log_scale=each.log_scale + self._log_factor) for each in readings]
-
-
-def guarded_commands(
-    model: Model, quantities: Sequence[Quantity], set_up: SetUp
-) -> list[Translated]:
-    return [Translated(model, quantity, set_up.seed) for quantity in quantities]
-
-
-class ByClass(Sampler[Tally]):
-    """A sample holds some of each class's."""
-
-    chunk_size = 1000
-    """Of these samples, for one chunk of each class."""
-
-    def __init__(self, network: LossNetwork, quantities: Sequence[Quantity], seed: int) -> None:
-        self.quantities, self._network, self._seed = quantities, network, seed
-
-    @cached_property
-    def _samplers(self) -> list[Sampler[Any]]:
-        asked = [q for q in callers(self._network) if not self._network.forced_value(q)]
-        return _chosen(self._network, asked, self._seed)
+    @abstractmethod
+    def _samplers(self) -> list[Sampler[Any]]: ...
 
     @property
     def is_steered(self) -> bool:  # type: ignore[override]
@@ -127,9 +72,6 @@ class ByClass(Sampler[Tally]):
 
     def get_ready(self) -> None:
         _ = self._samplers
-
-    def is_hopeless(self) -> bool:
-        return _is_common(self._network, self.quantities)
 
     def run(self, rng: np.random.Generator, samples: int, past: Tally | None) -> Tally:
         return tuple(
@@ -145,6 +87,91 @@ class ByClass(Sampler[Tally]):
             (s, s.drawn_before_giving_up(own)) for s, own in zip(self._samplers, tally, strict=True)
         )
         return next((n * self.chunk_size // s.chunk_size for s, n in drawn if n is not None), None)
+
+
+def _findings(readings: Iterable[tuple[str, Reading]]) -> Reading:
+    """What the checks of all the readings found, each behind its label."""
+    total = Reading(0, 0)
+    for label, reading in readings:
+        total = replace(
+            total,
+            shortfalls=(*total.shortfalls, *(label + why for why in reading.shortfalls)),
+            doubts=(*total.doubts, *(label + why for why in reading.doubts)),
+            checks=tuple(dict.fromkeys((*total.checks, *reading.checks))),
+            checks_not_run=tuple(dict.fromkeys((*total.checks_not_run, *reading.checks_not_run))),
+        )
+    return total
+
+
+class Translated(Delegating):
+    def __init__(self, model: Model, quantity: Quantity, seed: int) -> None:
+        self.quantities, self._model, self._seed = [quantity], model, seed
+        self._asked, self._log_factor = quantity, 0.0
+        if isinstance(model, Queue) and quantity.measure == "wait-over":
+            if model.capacity or model.patience or model.service.law != "exponential":
+                raise RefusalError("gives wait-over only where a wait is exponential")
+            self._asked, self._log_factor = Quantity("wait-probability"), log_decay(model, quantity)
+        if isinstance(model, QueueNetwork):
+            self._model = relevant_nodes(model, quantity)
+            if self._model.overloaded:
+                raise RefusalError("needs nodes that are all stable")
+
+    @cached_property
+    def _samplers(self) -> list[Sampler[Any]]:
+        # With many servers most states lie below the cycles' home, where bounds are slow to fall.
+        is_wide = isinstance(self._model, Queue) and self._model.used_servers > _FEW_SERVERS
+        return [
+            _chosen(written, [asked], self._seed, last="subsolution" * is_wide)[0]
+            for written, asked in translated(self._model, self._asked)
+        ]
+
+    @property
+    def chunk_size(self) -> int:  # type: ignore[override]
+        return self._samplers[0].chunk_size
+
+    def is_hopeless(self) -> bool:
+        return isinstance(self._model, LossNetwork) and _is_common(self._model, self.quantities)
+
+    def read(self, tally: Tally) -> Sequence[Reading]:
+        above, *below = (guarded(s.read(t)[0]) for s, t in zip(self._samplers, tally, strict=True))
+        if below:
+            above = _ratio(above, below[0])
+        return [replace(above, log_scale=above.log_scale + self._log_factor, parts=None)]
+
+
+def _ratio(above: Reading, below: Reading) -> Reading:
+    """Of independent estimates."""
+    found = _findings([("", above), ("its denominator: ", below)])
+    if above.interval or below.interval:
+        return replace(found, std_error=inf, interval=(0, inf))
+    error, mean = hypot(above.relative_error, below.relative_error), above.mean / below.mean
+    return replace(
+        found, mean=mean, std_error=error * mean, log_scale=above.log_scale - below.log_scale
+    )
+
+
+def guarded_commands(
+    model: Model, quantities: Sequence[Quantity], set_up: SetUp
+) -> list[Translated]:
+    return [Translated(model, quantity, set_up.seed) for quantity in quantities]
+
+
+class ByClass(Delegating):
+    """A sample holds some of each class's."""
+
+    chunk_size = 1000
+    """Of these samples, for one chunk of each class."""
+
+    def __init__(self, network: LossNetwork, quantities: Sequence[Quantity], seed: int) -> None:
+        self.quantities, self._network, self._seed = quantities, network, seed
+
+    @cached_property
+    def _samplers(self) -> list[Sampler[Any]]:
+        asked = [q for q in callers(self._network) if not self._network.forced_value(q)]
+        return _chosen(self._network, asked, self._seed)
+
+    def is_hopeless(self) -> bool:
+        return _is_common(self._network, self.quantities)
 
     def _readings(self, tally: Tally) -> Iterator[tuple[int, Quantity, Reading]]:
         """With the number of the sampler that each comes from."""
@@ -166,7 +193,7 @@ class ByClass(Sampler[Tally]):
             log(shares[q].numerator) - log(shares[q].denominator) + r.log_scale for _, q, r in found
         ]
         scale = max((x for x, (*_, r) in zip(logs, found, strict=True) if r.mean), default=0.0)
-        mean, errors, total = 0.0, dict[int, float](), Reading(0, 0)
+        mean, errors = 0.0, dict[int, float]()
         for log_weight, (k, quantity, reading) in zip(logs, found, strict=True):
             weight, traffic = exp(min(log_weight - scale, 700)), classes[quantity]
             # A source that is refused calls again, which magnifies the error of its blocking.
@@ -175,15 +202,7 @@ class ByClass(Sampler[Tally]):
             mean += weight * reading.mean
             # The errors of classes that share their samples may add up.
             errors[k] = errors.get(k, 0) + weight * gain * reading.std_error
-            total = replace(
-                total,
-                shortfalls=(*total.shortfalls, *(f"{quantity}: {s}" for s in reading.shortfalls)),
-                doubts=(*total.doubts, *(f"{quantity}: {why}" for why in reading.doubts)),
-                checks=tuple(dict.fromkeys((*total.checks, *reading.checks))),
-                checks_not_run=tuple(
-                    dict.fromkeys((*total.checks_not_run, *reading.checks_not_run))
-                ),
-            )
+        total = _findings((f"{quantity}: ", reading) for _, quantity, reading in found)
         return [replace(total, mean=mean, std_error=hypot(*errors.values()), log_scale=scale)]
 
 

@@ -188,7 +188,6 @@ _REDISTRIBUTION = partial(
 )
 _UNLISTED = {m: form for m, form in FORMS.items() if m not in _OF_LISTED_CHAINS}
 _RATIOS = tuple(m for m, form in _UNLISTED.items() if form in ("mean-time", "long-run"))
-_OF_ONE_PATH = tuple(m for m in _UNLISTED if m not in (*_RATIOS, "interval-until"))
 
 METHODS: Sequence[Method] = (
     Method(
@@ -251,8 +250,11 @@ METHODS: Sequence[Method] = (
         digits=CHAIN_DIGITS,
         code="rarely.analytic.chains.slotted:solve",
     ),
-    # It comes first where no state recurs often enough for cycles.
-    _REDISTRIBUTION(quantities=_RATIOS),
+    _REDISTRIBUTION(
+        summary="Splits windows of one long path; tried first where no state recurs often",
+        quantities=_RATIOS,
+        code="rarely.reference.markov.redistribution.sampler:without_cycles",
+    ),
     replace(
         _simulator(
             "truncation",
@@ -280,7 +282,8 @@ METHODS: Sequence[Method] = (
         assumptions=(_NO_LOSSES,),
         automatic=True,
     ),
-    _REDISTRIBUTION(quantities=_OF_ONE_PATH),
+    _REDISTRIBUTION(quantities=tuple(m for m in _UNLISTED if m != "interval-until")),
+    _REDISTRIBUTION(kinds=("markov-chain",), assumptions=(), quantities=("at",)),
     _simulator(
         "subsolution",
         "Steps by an upper bound on the probability, learned in the states that it visits",

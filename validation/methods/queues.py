@@ -219,7 +219,7 @@ SIMULATORS: Sequence[Method] = (
     GUARDED_COMMANDS,
     replace(
         GUARDED_COMMANDS,
-        quantities=("number", "mean-queue"),
+        quantities=("number", "mean-queue", "mean-wait", "wait-probability"),
         assumptions=(_PLAIN, _PHASES),
     ),
     replace(
@@ -231,5 +231,12 @@ SIMULATORS: Sequence[Method] = (
         _OF_NETWORKS,
         quantities=_EACH_NODE,
         assumptions=(_basic("a level or a capacity", lambda network: not _is_bare(network)),),
+    ),
+    replace(
+        GUARDED_COMMANDS,
+        kinds=("queue-network",),
+        extras=(Extra.ONE_NODE, Extra.POPULATION),
+        quantities=_EACH_NODE,
+        assumptions=(),
     ),
 )

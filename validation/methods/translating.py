@@ -10,26 +10,31 @@ from rarely.models.errors import RefusalError
 from rarely.models.formats.prism.writing import to_prism
 from rarely.models.kinds.commands import describe, queues
 from rarely.models.kinds.prism_model import PrismModel
-from rarely.models.kinds.queues import Queue
+from rarely.models.kinds.queues import Queue, QueueNetwork
 from rarely.models.quantity import Quantity
 
 
-def translated(model: Model, quantity: Quantity) -> tuple[PrismModel, Quantity]:
+def translated(model: Model, quantity: Quantity) -> list[tuple[PrismModel, Quantity]]:
+    """One question, or two whose ratio is the quantity."""
     if isinstance(model, Queue):
         described = queues.any_queue(model, quantity)
+    elif isinstance(model, QueueNetwork):
+        described = queues.any_network(model, quantity)
     else:
         described = describe(model, quantity)
-    if len(described.properties) > 1:
-        raise RefusalError(f"does not give {quantity} here, as it is the ratio of two properties")
-    source, (asked,) = to_prism(described.program, described.properties, str(quantity), {})
+    source, texts = to_prism(described.program, described.properties, str(quantity), {})
     written = PrismModel(source=source)
-    return written, written.quantities(asked)[0]
+    return [(written, written.quantities(text)[0]) for text in texts]
 
 
 def solve(model: Model, quantities: Sequence[Quantity], request: Request) -> list[Decimal]:
     found = []
     for quantity in quantities:
-        written, asked = translated(model, quantity)
+        (written, asked), *below = translated(model, quantity)
+        if below:
+            raise RefusalError(
+                f"does not give {quantity} here, as it is the ratio of two properties"
+            )
         solver = uniformisation.solve if quantity.measure == "transient" else values.solve
         found += solver(written, [asked], request)
     return found

@@ -27,7 +27,8 @@ from rarely.models.quantity import Quantity
 _MOST_PHASES, _ENDLESS = 100, 2**30
 
 
-def queue_network(network: QueueNetwork, quantity: Quantity) -> Description:
+def any_network(network: QueueNetwork, quantity: Quantity) -> Description:
+    """A node without a capacity has a bound that only a simulator could not reach."""
     only_fields(network, "level population nodes cost")
     level = None if FORMS.get(quantity.measure, "long-run") == "long-run" else network.level
     sketch, room = Sketch(), {}
@@ -35,9 +36,7 @@ def queue_network(network: QueueNetwork, quantity: Quantity) -> Description:
         only_fields(node, "name arrival_rate service_rate servers next capacity")
         room[node.name] = node.capacity or level or network.population or 0
         if not room[node.name] and node in network.visited:
-            raise RefusalError(
-                f"needs finitely many states, but node {node.name!r} has no capacity"
-            )
+            room[node.name] = _ENDLESS
     jobs = {
         name: sketch.counter(f"n{k}", room[name], name, 0 if k else network.population or 0)
         for k, name in enumerate(room)
@@ -78,6 +77,15 @@ def queue_network(network: QueueNetwork, quantity: Quantity) -> Description:
         flow = total(offered[name])
         return sketch.mean(full[name].then(flow), flow + returning.get(name, 0))
     raise undescribed(quantity)
+
+
+def queue_network(network: QueueNetwork, quantity: Quantity) -> Description:
+    described = any_network(network, quantity)
+    for variable in described.program.variables:
+        if variable.high == _ENDLESS:
+            name = described.remarks[variable.name]
+            raise RefusalError(f"needs finitely many states, but node {name!r} has no capacity")
+    return described
 
 
 def _in_series(law: Times) -> list[tuple[Fraction, Fraction]]:

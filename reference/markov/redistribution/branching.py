@@ -27,6 +27,7 @@ from rarely.reference.markov.process import (
     choose,
     copy_state,
     distance,
+    events,
     fill_rates,
     is_dead,
     is_stop,
@@ -96,9 +97,8 @@ class Stack(NamedTuple):
 
     @classmethod
     def at(cls, problem: Problem, state: Integers) -> "Stack":
-        events = len(problem.process.rate)
-        rows = _DEEPEST + events
-        stack = cls(np.empty((rows, len(state)), np.int64), np.zeros((rows, 6)), np.zeros(events))
+        rows, rates = _DEEPEST + problem.most_events, np.zeros(len(problem.process.rate))
+        stack = cls(np.empty((rows, len(state)), np.int64), np.zeros((rows, 6)), rates)
         stack.states[0], stack.facts[0, _WEIGHT] = state, 1
         return stack
 
@@ -210,13 +210,14 @@ def _branch(
     """
     time, factor = stack.facts[parent, _TIME], stack.facts[parent, _FACTOR]
     hits, top, point, worth = 0.0, parent, rng.random(), stack.facts[parent, _WEIGHT] / factor
-    for event in range(len(stack.rates)):
+    low, high = events(process, stack.states[parent])
+    for slot in range(high - low):
         # Systematic sampling: one random number serves all the events.
-        point -= plan.examined[level, event]
+        point -= plan.examined[level, slot]
         if point >= 0:
             continue
-        point, after = point + 1, stack.states[top + 1]
-        weight = stack.rates[event] * per_rate / plan.examined[level, event]
+        point, after, event = point + 1, stack.states[top + 1], low + slot
+        weight = stack.rates[event] * per_rate / plan.examined[level, slot]
         if not weight:
             continue
         copy_state(stack.states[parent], after)
@@ -234,8 +235,8 @@ def _branch(
                 facts[_COPIES] = min(copies, plan.most_copies)
                 facts[_WEIGHT] = stack.facts[parent, _WEIGHT] * copies / facts[_COPIES]
         if len(census.flow):
-            census.yields[0, level, event] += weight * max(growth, 0)
-            census.yields[1, level, event] += weight * has_hit * worth
+            census.yields[0, level, slot] += weight * max(growth, 0)
+            census.yields[1, level, slot] += weight * has_hit * worth
     return hits, top
 
 
@@ -296,7 +297,8 @@ def _sample(
             found[SCORE] += hits
         has_ended = in_time < 1 and rng.random() >= in_time
         if not has_ended:
-            event = choose(rng, stack.rates, 0, len(stack.rates), total)
+            low, high = events(process, state)
+            event = choose(rng, stack.rates, low, high, total)
             far, _, has_ended = take_step(process, goal, asked, state, event)
             facts[_FACTOR] = _factor(plan, state, _level(plan, far), facts[_TIME])
         if has_ended or facts[_FACTOR] <= facts[_FLOOR]:

@@ -14,7 +14,7 @@ import numpy as np
 from rarely.models.runtime.compiled import Floats, Integers
 from rarely.models.runtime.deadline import check_deadline
 from rarely.reference.markov.problem import Problem
-from rarely.reference.markov.process import FAR, GUARDED
+from rarely.reference.markov.process import FAR, GUARDED, LISTED
 from rarely.reference.markov.redistribution.branching import (
     COLUMNS,
     INSTANT,
@@ -56,14 +56,15 @@ class Learned(NamedTuple):
 def _no_oversampling(problem: Problem, usual: Integers) -> Oversampling:
     process = problem.process
     least = process.servers - 1 if process.kind == GUARDED else np.zeros_like(usual)
+    most = np.array([FAR]) if process.kind == LISTED else process.capacity
     farthest = max(problem.levels, problem.home_distance)
     return Oversampling(
         factors=np.zeros((len(usual) + 1) * ROWS * COLUMNS),
         least=np.maximum(least, usual - COLUMNS // 2),
-        has_few_values=process.capacity - least < _FEW_VALUES,
+        has_few_values=most - least < _FEW_VALUES,
         level_width=1 + min(farthest, FAR) // (COLUMNS * 3 // 4),
         period=inf,
-        examined=np.ones((COLUMNS, len(process.rate))),
+        examined=np.ones((COLUMNS, problem.most_events)),
         most_copies=_LEARNING_COPIES,
     )
 

@@ -6,7 +6,7 @@ recur, so a model may have many counts that are all busy.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from math import inf
 
 import numpy as np
@@ -35,6 +35,8 @@ _GLANCE, _FEW_RETURNS = 50_000, 100
 class Redistribution(Stepping):
     problem: Problem
     seed: int
+    is_first: bool
+    """Whether `auto` has yet to try the methods that need cycles."""
     quantities: Sequence[Quantity] = field(init=False)
 
     def __post_init__(self) -> None:
@@ -70,8 +72,8 @@ class Redistribution(Stepping):
         return max(count_visits(path[_GLANCE // 5 :]).values()) >= _FEW_RETURNS
 
     def is_hopeless(self) -> bool:
-        """Also where cycles serve, since they need no warm-up."""
-        if self.problem.is_ratio and self._has_short_cycles():
+        """Also where `auto` has better: cycles need no warm-up, and tables of states vary less."""
+        if self._has_short_cycles() if self.is_first else not self.problem.has_many_counts:
             return True
         try:
             return self._learned.unexplored > 1
@@ -94,7 +96,18 @@ class Redistribution(Stepping):
 
 
 def redistribution(
-    model: Markovian, quantities: Sequence[Quantity], set_up: SetUp, *, max_steps: int
+    model: Markovian,
+    quantities: Sequence[Quantity],
+    set_up: SetUp,
+    *,
+    max_steps: int,
+    is_first: bool = False,
 ) -> list[Redistribution]:
     problems = (pose(model, quantity, reduces=True) for quantity in quantities)
-    return [Redistribution(problem=p, most_steps=max_steps, seed=set_up.seed) for p in problems]
+    return [
+        Redistribution(problem=p, most_steps=max_steps, seed=set_up.seed, is_first=is_first)
+        for p in problems
+    ]
+
+
+without_cycles = partial(redistribution, is_first=True)

@@ -79,7 +79,7 @@ def test_levels_agree_with_a_dense_chain(model):
 )
 def test_the_guarded_commands_agree_with_the_levels_to_every_digit(model):
     for text in ("loss", "throughput", "number:2"):
-        written, asked = translating.translated(model, *model.quantities(text))
+        ((written, asked),) = translating.translated(model, *model.quantities(text))
         assert (
             solve(written, str(asked), digits=30)[0].decimal
             == solve(model, text, digits=30)[0].decimal
