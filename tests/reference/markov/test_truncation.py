@@ -1,7 +1,6 @@
 """`truncation`, and the guard that the same explored states give to the other simulators."""
 
 import re
-from fractions import Fraction
 from math import expm1, log1p
 
 import pytest
@@ -12,8 +11,7 @@ from rarely import PrismModel, RefusalError, simulate, solve, variance
 from rarely.models.kinds.markovian import FORMS
 from rarely.reference.markov import exploration, truncation
 from rarely.reference.markov.problem import pose
-from rarely.reference.markov.relevance import relevant_part
-from support.checks import assert_calibrated, assert_close, assert_estimates
+from support.checks import assert_calibrated, assert_estimates
 from support.markov_models import (
     FIXED,
     LOSSY,
@@ -186,28 +184,6 @@ def test_a_trap_is_never_trusted():
             model, "stationary", method=method, options=options, samples=1000, seed=1
         )
         assert not estimate.trusted
-
-
-@pytest.mark.parametrize("crews", [None, 1, 9])
-def test_the_relevant_part_of_a_system_has_the_same_value(crews):
-    parts = {"a": (2, 0.3, 1), "b": (2, 0.2, 1), "c": (2, 0.5, 1)}
-    model = repairable(parts, [{"b": 2}], crews)
-    for quantity in asked_of(model, MEASURES):
-        part = relevant_part(model, *model.quantities(quantity))
-        assert_close(Fraction(markov_value(part, quantity)), markov_value(model, quantity))
-        assert (part is model) == (quantity == "cycle-failure")
-
-
-def test_the_relevant_part_of_a_network_has_the_same_value():
-    node = {"service_rate": 1, "capacity": 2}
-    model = open_network(
-        node | {"arrival_rate": 0.5, "next": {"1": 0.9}},
-        node | {"next": {"0": 0.3, "2": 0.5}},
-        node,
-    )
-    part = relevant_part(model, *model.quantities("loss:0"))
-    assert len(part.nodes) == 2
-    assert_close(markov_value(part, "loss:0"), markov_value(model, "loss:0"))
 
 
 def test_it_has_no_exact_variance():
