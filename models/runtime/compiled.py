@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import event
-from numba.extending import is_jitted, overload, register_jitable
+from numba.extending import is_jitted
 from numpy.typing import NDArray
 
 from rarely.models.runtime.clocks import thread_seconds
 from rarely.models.runtime.kernel_cache import KernelCache
+from rarely.models.runtime.linking import KERNEL_OPTIONS, register_part
 from rarely.models.runtime.progress import COMPILING, Progress
 
 if TYPE_CHECKING:
@@ -26,11 +27,12 @@ Integers = NDArray[np.int64]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _NO_ALLOCATION = {"error_model": "numpy", "_nrt": False}
-_FROM_KERNELS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_NO_ALLOCATION}
+_INLINED = {"forceinline": True, **_NO_ALLOCATION}
 
 
 def _compiled(function: Function, **options: object) -> Function:
-    dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **options)(function)
+    jit = numba.njit(nogil=True, no_cfunc_wrapper=True, **KERNEL_OPTIONS, **options)
+    dispatcher = jit(function)
     if is_jitted(dispatcher):
         dispatcher._cache = KernelCache(function)
     return cast(Function, dispatcher)
@@ -52,14 +54,16 @@ def loop_kernel(function: Function) -> Function:
 def part_kernel(function: Function) -> Function:
     """Likewise, for one that other kernels call. A call from Python is interpreted.
 
-    It needs no wrapper and no copy for each constant argument, which saves much of the compiling.
+    It needs no machine code of its own, which saves much of the compiling: see `linking.py`.
     """
-    return cast(Function, register_jitable(**_FROM_KERNELS)(function))
+    register_part(function, {"forceinline": False, **_NO_ALLOCATION})
+    return function
 
 
 def inner_kernel(function: Function) -> Function:
     """Likewise, for a part of one step, which is compiled into its callers."""
-    return cast(Function, register_jitable(forceinline=True, **_FROM_KERNELS)(function))
+    register_part(function, _INLINED)
+    return function
 
 
 def by_first_type(function: Callable[..., Result]) -> "_SingleDispatchCallable[Result]":
@@ -69,11 +73,7 @@ def by_first_type(function: Callable[..., Result]) -> "_SingleDispatchCallable[R
     the module of its class, where the cache looks for changes.
     """
     dispatcher = singledispatch(function)
-
-    @overload(dispatcher, jit_options={"forceinline": True, **_FROM_KERNELS}, strict=False)  # type: ignore[untyped-decorator]
-    def _chosen(*types: Any) -> Any:
-        return dispatcher.dispatch(types[0].instance_class)
-
+    register_part(dispatcher, _INLINED, lambda kind, *_: dispatcher.dispatch(kind.instance_class))
     return dispatcher
 
 
