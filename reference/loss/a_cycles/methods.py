@@ -14,6 +14,7 @@ from rarely.reference.loss.a_cycles.link_loads import LinkLoad, seldom_empties, 
 from rarely.reference.loss.a_cycles.ribs import Cycle, time_with_calls
 from rarely.reference.loss.a_cycles.rules import Rule
 from rarely.reference.loss.a_cycles.sampler import WARM_UP, ACycles, JointCycles
+from rarely.reference.loss.call_process import no_calls
 from rarely.reference.loss.network_arrays import Packed, integers
 from rarely.reference.sampling.sampler import SetUp
 
@@ -38,7 +39,9 @@ def regenerative_box(
 ) -> tuple[Integers, Integers]:
     """Each class's quantiles at 0.5 ∓ `half_width`: Heegaard (1998), eq. 6.1."""
     warm_up, most = int(WARM_UP * packed.relaxation_events), int(packed.most_calls.max())
-    times = time_with_calls(rng, packed.arrays, warm_up, events, most).cumsum(axis=1)
+    times = np.zeros((len(packed.arrays.level), most + 1))
+    time_with_calls(rng, packed.arrays, no_calls(packed.arrays), warm_up, events, times)
+    times = times.cumsum(axis=1)
     low, high = (
         (times < (0.5 + side * half_width) * times[:, -1:]).sum(axis=1) for side in (-1, 1)
     )

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rarely.models.runtime.compiled import Floats, Integers, inner_kernel, kernel, part_kernel
+from rarely.models.runtime.compiled import Floats, Integers, inner_kernel, loop_kernel, part_kernel
 from rarely.models.runtime.deadline import check_deadline, poll
 from rarely.reference.loss.a_cycles.rules import (
     DRIFT_REVERSAL,
@@ -228,20 +228,21 @@ def _inspect(
         record[STEPS] += 1
 
 
-@kernel
-def backbone_and_ribs(
+@loop_kernel
+def _replicate(
     rng: np.random.Generator,
     net: Network,
     cycle: Cycle,
     rule: Rule,
     warm_up: int,
     lengths: Integers,
-) -> Floats:
-    """A row for each cycle of some replications. None follows a cycle that is cut off."""
-    columns = SHARES + len(cycle.scored)
-    records, spare, done = np.zeros((lengths.sum(), columns)), np.zeros(columns), 0
-    empty, backbone, exit_state, rib = no_calls(net), no_calls(net), no_calls(net), no_calls(net)
-    work = new_work(net, rule)
+    states: tuple[Calls, ...],
+    work: Work,
+    records: Floats,
+) -> int:
+    """Fill in the records, of which the last is spare. Returns the number of cycles."""
+    empty, backbone, exit_state, rib = states
+    spare, done = records[-1], 0
     for length in lengths:
         copy_calls(empty, backbone)
         for count in range(warm_up):
@@ -250,7 +251,7 @@ def backbone_and_ribs(
             _one_cycle(rng, net, backbone, cycle, spare)
             if spare[STEPS] > cycle.most_steps:
                 records[done, LOG_SCORE], records[done, STEPS] = -np.inf, spare[STEPS]
-                return records[: done + 1]
+                return done + 1
         for _ in range(length):
             record, measured = records[done], backbone
             if cycle.starts_as_printed:
@@ -264,19 +265,39 @@ def backbone_and_ribs(
             poll(256 * done + 255)
             done += 1
             if record[STEPS] > cycle.most_steps:
-                return records[:done]
-    return records
+                return done
+    return done
 
 
-@kernel
-def time_with_calls(
-    rng: np.random.Generator, net: Network, warm_up: int, events: int, most_calls: int
+def backbone_and_ribs(
+    rng: np.random.Generator,
+    net: Network,
+    cycle: Cycle,
+    rule: Rule,
+    warm_up: int,
+    lengths: Integers,
 ) -> Floats:
-    """A plain pre-simulation. Entry [k, n] is the time in which class k has n calls."""
-    calls, times = no_calls(net), np.zeros((len(net.level), most_calls + 1))
+    """A row for each cycle of some replications. None follows a cycle that is cut off."""
+    records = np.zeros((lengths.sum() + 1, SHARES + len(cycle.scored)))
+    states, work = tuple(no_calls(net) for _ in range(4)), new_work(net, rule)
+    return records[: _replicate(rng, net, cycle, rule, warm_up, lengths, states, work, records)]
+
+
+@loop_kernel
+def time_with_calls(
+    rng: np.random.Generator, net: Network, calls: Calls, warm_up: int, events: int, times: Floats
+) -> None:
+    """A plain pre-simulation. It adds to `times[k, n]` the time in which class k has n calls."""
     for step in range(warm_up + events):
         poll(step)
         for k in range(len(net.level) * (step >= warm_up)):
             times[k, calls.of_class[k]] += 1 / calls.rates[1]
         plain_step(rng, net, calls)
-    return times
+
+
+@loop_kernel
+def aim(net: Network, calls: Calls, cycle: Cycle, rule: Rule, work: Work, link: int) -> None:
+    """For the exact variance: the targets' chances, and the rates when `link` is drawn."""
+    look(net, calls, work)
+    weigh_targets(net, calls, rule, work)
+    bias_towards(net, calls, rule, work, link, outside(net, calls, cycle))

@@ -9,14 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rarely.models.runtime.compiled import (
-    Floats,
-    Integers,
-    inner_kernel,
-    kernel,
-    loop_kernel,
-    part_kernel,
-)
+from rarely.models.runtime.compiled import Floats, Integers, inner_kernel, part_kernel
 from rarely.reference.loss.a_cycles.subpath import Subpaths, new_subpaths, search
 from rarely.reference.loss.call_process import (
     BLOCKED,
@@ -75,7 +68,6 @@ class Work(NamedTuple):
     subpaths: Subpaths
 
 
-@kernel
 def new_work(net: Network, rule: Rule) -> Work:
     events, links = len(net.level) + len(net.class_of), len(net.capacity)
     users = (net.first_user[1:] - net.first_user[:-1]).max()
@@ -91,7 +83,7 @@ def new_work(net: Network, rule: Rule) -> Work:
     )
 
 
-@loop_kernel
+@part_kernel
 def look(net: Network, calls: Calls, work: Work) -> None:
     """Fill in the choices and the true rates."""
     classes = len(net.level)
@@ -165,7 +157,7 @@ def _log_importance(
     return float(log_chance + np.log(chance))
 
 
-@loop_kernel
+@part_kernel
 def weigh_targets(net: Network, calls: Calls, rule: Rule, work: Work) -> None:
     """The links on the current routes of the watched classes: Heegaard (1998), eqs. 5.13 and 5.27.
 
@@ -206,7 +198,7 @@ def dynamic_factors(
     return 1 + calls * (service - biased_service) / arrivals, biased_service / service
 
 
-@loop_kernel
+@part_kernel
 def bias_towards(
     net: Network, calls: Calls, rule: Rule, work: Work, link: int, distance: int
 ) -> float:

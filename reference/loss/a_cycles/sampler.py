@@ -64,13 +64,10 @@ class ACycles(Sampler[Tally]):
         net, rule = self.packed.arrays, self.rule
         calls, work, targets = calls_on_flows(net, calls_of_flows), rules.new_work(net, rule), []
         home, blocked = (test(net, calls, self.cycle) for test in (ribs.is_home, ribs.is_blocked))
-        rules.look(net, calls, work)
+        ribs.aim(net, calls, self.cycle, rule, work, 0)
         if not (home or blocked):
-            rules.weigh_targets(net, calls, rule, work)
             for link in np.flatnonzero(work.chance).tolist():
-                rules.bias_towards(
-                    net, calls, rule, work, link, ribs.outside(net, calls, self.cycle)
-                )
+                ribs.aim(net, calls, self.cycle, rule, work, link)
                 targets.append((float(work.chance[link]), work.biased.copy()))
         length = idle_share(net, calls, rule.watched[0]) if self.cycle.counts_calls else 1.0
         return Step(home, blocked, length, work.rates, targets)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rarely.models.runtime.compiled import Floats, Integers, kernel, part_kernel
+from rarely.models.runtime.compiled import Floats, Integers, part_kernel
 from rarely.reference.loss.call_process import arrival_rate, ending_rate
 from rarely.reference.loss.network_arrays import Network
 
@@ -22,7 +22,6 @@ class Subpaths(NamedTuple):
     """By how much the total rate of events has grown."""
 
 
-@kernel
 def new_subpaths(capacity: int, generators: int) -> Subpaths:
     size = capacity + 1
     calls = np.zeros((size, generators), np.int64)
