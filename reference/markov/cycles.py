@@ -172,6 +172,7 @@ class Cycles(Stepping):
     def estimate(self, tally: Tally) -> Reading:
         moments = tally.moments
         reading = self._estimate(moments) if moments.hits else self._without_hits(moments)
+        reading = reading if moments.hits else replace(reading, hits=0)
         reading = replace(reading, doubts=(*self.problem.doubts, *reading.doubts))
         return reading if self.is_plain else replace(reading, diagnostics=describe_weights(moments))
 

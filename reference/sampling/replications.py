@@ -95,7 +95,7 @@ class Replications:
         if not spread:
             spread = whole * unseen_share(self.count) / 2
         reading = Reading(share, spread / whole, 0, self.count - 1, None, shortfalls, doubts)
-        reading = reading.checked("hits")
+        reading = replace(reading, hits=scarce).checked("hits")
         return reading if shortfalls else reading.checked("memory of the start")
 
     def _one_sided(self, hits: int, misses: int) -> Reading:
@@ -105,7 +105,7 @@ class Replications:
             why = "the event never ended: the interval is a lower bound"
             return Reading(1, bound / 2, interval=(1 - bound, 1), shortfalls=(why,))
         why = f"no hits: only an upper bound, {bound:.2g}, is known"
-        return Reading(0, bound / 2, interval=(0, bound), shortfalls=(why,))
+        return Reading(0, bound / 2, interval=(0, bound), shortfalls=(why,), hits=0)
 
 
 def _remembers(squares: Floats, first_half: float, informative: int) -> bool:

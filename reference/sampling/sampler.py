@@ -52,6 +52,8 @@ class Reading:
     """The names of the checks that ran, whatever they found."""
     checks_not_run: tuple[str, ...] = ()
     """Those that apply but could not run, each as "name: why"."""
+    hits: int | None = None
+    """Independent ones, from a sampler that is not trusted with fewer than `MIN_HITS`."""
 
     diagnostics: Mapping[str, float] = field(default_factory=dict)
     """Further fields of the estimate."""

@@ -6,7 +6,7 @@ test counts how many samples effectively carry the variance: (sum d²)² / sum d
 Under an infinite variance that count stays small however long the run.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import exp, inf, log, sqrt
 from typing import Self
 
@@ -186,7 +186,8 @@ def weighted_reading(
     if moments.hits >= MIN_HITS:
         checks += ["carriers of the variance"]
         checks += ["tail index"] * (not has_finite_variance) + ["likelihood ratios"] * checks_ratios
-    return Reading(1, relative_error, log_value, shortfalls=tuple(faults), checks=tuple(checks))
+    reading = Reading(1, relative_error, log_value, shortfalls=tuple(faults), hits=moments.hits)
+    return replace(reading, checks=tuple(checks))
 
 
 def _faults(

@@ -1,7 +1,7 @@
 """Blocking as a ratio of two sums over the same free states: Lassila (2001), eqs. 2.7 and 2.11."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf, log, sqrt
 
 import numpy as np
@@ -64,7 +64,9 @@ class SharedSamples(Sampler[Floats]):
             why = (
                 "no hits" if self.pilot else f"no hits: only an upper bound, {bound:.2g}, is known"
             )
-            return [Reading(0, bound / 2, 0, inf, (0, bound), (why,), diagnostics=diagnostics)]
+            return [
+                Reading(0, bound / 2, 0, inf, (0, bound), (why,), hits=0, diagnostics=diagnostics)
+            ]
         mean, log_unit = above / below, self.numerator.log_unit
         residuals = above_squares - 2 * mean * products + mean * mean * below_squares
         error = sqrt(max(residuals, 0) + IMAGINED) / above
@@ -74,7 +76,6 @@ class SharedSamples(Sampler[Floats]):
             log_beta = log_unit + log(above) - log(count)
             shortfalls = shortfalls or self.pilot.shortfalls([count], log_beta, error)
             doubts = self.pilot.doubts
-        reading = Reading(
-            mean, mean * error, log_unit, inf, None, shortfalls, doubts, diagnostics=diagnostics
-        )
+        reading = Reading(mean, mean * error, log_unit, inf, None, shortfalls, doubts)
+        reading = replace(reading, hits=int(hits), diagnostics=diagnostics)
         return [reading.checked("hits").checked(HEAVY_STATES if self.pilot else "bounded weights")]

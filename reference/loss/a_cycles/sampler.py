@@ -130,7 +130,7 @@ class ACycles(Sampler[Tally]):
     def _estimate(self, tally: Tally) -> Reading:
         moments, groups = tally.moments, tally.groups
         if not moments.hits or not moments.mean.all():
-            return Reading(0, inf, interval=(0, inf), shortfalls=("no hits",))
+            return Reading(0, inf, interval=(0, inf), shortfalls=("no hits",), hits=0)
         reading = weighted_reading(moments)
         # The jackknife has no imagined deviations, which keep equal samples from claiming 0.
         error = max(groups.relative_error, 2 / moments.count)
