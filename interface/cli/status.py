@@ -42,7 +42,7 @@ def _end(status: int, message: str = "") -> NoReturn:
     sys.exit(status)
 
 
-def _report_bug(error: Exception) -> NoReturn:
+def _report_bug(error: BaseException) -> NoReturn:
     import traceback
 
     if os.environ.get("RARELY_TRACEBACK"):
@@ -61,7 +61,7 @@ def _accidents() -> Iterator[None]:
         if not isinstance(error, click.exceptions.NoArgsIsHelpError):
             raise click.UsageError(printable(error.format_message()), error.ctx) from None
         raise
-    except (click.ClickException, click.exceptions.Exit):
+    except (click.ClickException, click.exceptions.Exit, SystemExit, GeneratorExit):
         raise
     except (KeyboardInterrupt, click.Abort):
         _end(INTERRUPTED, "interrupted before there was a result")
@@ -74,7 +74,7 @@ def _accidents() -> Iterator[None]:
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
         _end(BAD_INPUT, f"error: {place}{error.strerror or error}")
-    except Exception as error:
+    except BaseException as error:
         _report_bug(error)
 
 

@@ -127,6 +127,15 @@ def cpu_clock() -> float:
 
 
 @contextmanager
+def between_compiler_passes(act: Callable[[], None]) -> Iterator[None]:
+    """A pass takes a fraction of a second, or a few seconds for the last of a large kernel."""
+    with event.install_listener(
+        "numba:run_pass", _Listener(lambda starts: act() if starts else None)
+    ):
+        yield
+
+
+@contextmanager
 def announcing_compilation(progress: Progress) -> Iterator[None]:
     listener = _Listener(lambda _: progress(COMPILING, 0))
     with event.install_listener("numba:compile", listener):

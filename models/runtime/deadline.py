@@ -20,8 +20,8 @@ _STEPS_BETWEEN = 2**16
 """A few milliseconds of a simple loop, against a microsecond or two for the call."""
 
 
-class CutShortError(Exception):
-    """The time ran out, or Ctrl-C came."""
+class CutShortError(BaseException):
+    """The time ran out, or Ctrl-C came. It passes `except Exception`, as in numba's compiler."""
 
 
 class _Watched(threading.local):

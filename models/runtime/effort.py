@@ -42,6 +42,8 @@ class Effort:
     workers: int
     executor: Executor | None = None
     """Without one, the workers are threads."""
+    gives_up: bool = False
+    """Whether a run ends once it is plain that it will not be trusted within `max_seconds`."""
 
     @classmethod
     def read(

@@ -9,6 +9,7 @@ from rarely.models.decimals import scientific, wide_context
 from rarely.models.kinds.markovian import largest_value
 from rarely.models.quantity import Quantity
 from rarely.models.results.values import Estimate, Stop
+from rarely.reference.driver.prospects import GIVEN_UP
 from rarely.reference.sampling.sampler import Reading
 
 _CUT_SHORT = {
@@ -52,7 +53,7 @@ def to_estimate(
             for number in (reading.mean, *_interval(reading))
         )
     distrust = (*reading.shortfalls, *reading.doubts)
-    notes = [_CUT_SHORT[stopped]] if stopped in _CUT_SHORT else []
+    notes = [_CUT_SHORT[stopped]] if stopped in _CUT_SHORT and GIVEN_UP not in distrust else []
     if 0 < min(value or error, error) < Decimal(sys.float_info.min):
         notes.append("below the range of doubles: read the decimal fields")
     elif value.is_finite() and value > Decimal(sys.float_info.max):

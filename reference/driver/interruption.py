@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from rarely.models.results.values import Stop
+from rarely.models.runtime.compiled import between_compiler_passes
+from rarely.models.runtime.deadline import check_deadline
 
 
 def stop_reason(interrupted: threading.Event) -> Stop:
@@ -17,6 +19,7 @@ def stop_reason(interrupted: threading.Event) -> Stop:
 def deferred_interrupt() -> Iterator[threading.Event]:
     """The event is set by the first Ctrl-C. A second one raises KeyboardInterrupt as usual.
 
+    Compiling ends too, wherever the current deadline would end other work.
     A program's own handler is left in place, and only the main thread receives signals.
     """
     requested = threading.Event()
@@ -29,8 +32,13 @@ def deferred_interrupt() -> Iterator[threading.Event]:
         signal.signal(signal.SIGINT, signal.default_int_handler)
         requested.set()
 
+    def check() -> None:
+        if requested.is_set():
+            check_deadline()
+
     signal.signal(signal.SIGINT, request)
     try:
-        yield requested
+        with between_compiler_passes(check):
+            yield requested
     finally:
         signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -85,7 +85,11 @@ def drive(
                 if chunks is not None:
                     pending.popleft()
                     shares -= run.share
-                    run.take(job.order, chunks, effort)
+                    with watching(lambda: None):  # What has been drawn is kept.
+                        run.take(job.order, chunks, effort)
+                    if effort.gives_up:
+                        left = start + effort.max_seconds - wall_clock()
+                        run.give_up_if_hopeless(left * effort.workers)
                     shares += run.share
                     if after_merging:
                         after_merging()

@@ -6,6 +6,7 @@ rule give the same bits wherever the chunks are drawn, unless the clock stops th
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from hashlib import sha256
 from math import inf
 from typing import Any, NamedTuple
@@ -17,6 +18,7 @@ from rarely.models.runtime.compiled import cpu_clock, wall_clock
 from rarely.models.runtime.deadline import CutShortError, watching
 from rarely.models.runtime.effort import Effort
 from rarely.reference.driver.estimates import no_samples, to_estimate
+from rarely.reference.driver.prospects import GIVEN_UP, is_out_of_reach
 from rarely.reference.sampling.sampler import Reading, Sampler
 from rarely.reference.sampling.unseen import guarded
 
@@ -88,6 +90,8 @@ class Run:
         """The longest that the next chunk has been drawn without ending."""
         self._drawn_seconds = self._dropped_seconds = 0.0
         self._drawn_chunks = 0
+        self._readings: Sequence[Reading] = ()
+        self._is_given_up = False
         self._ordered_chunks = self._ordered_samples = 0
         # Named streams: a sampler's draws do not depend on which others run beside it.
         name = "\n".join([method, *map(str, sampler.quantities)])
@@ -177,10 +181,18 @@ class Run:
             self.share = min(1, samples / effort.samples)
             self.stopped = "samples" if samples >= effort.samples else None
         elif effort.rel_error is not None:
-            readings = list(map(guarded, self.sampler.read(tally)))
+            self._readings = readings = list(map(guarded, self.sampler.read(tally)))
             worst = max(inf if r.shortfalls else r.relative_error for r in readings)
             self.share = (effort.rel_error / max(worst, effort.rel_error)) ** 2
             self.stopped = "rel-error" if worst <= effort.rel_error else None
+
+    def give_up_if_hopeless(self, seconds_left: float) -> None:
+        """`seconds_left` is the most CPU time that it could still get."""
+        # A steered sampler may hit more often as it learns.
+        if self._readings and seconds_left > 0 and not (self.stopped or self.sampler.is_steered):
+            share = self._drawn_seconds / (self._drawn_seconds + seconds_left)
+            if all(is_out_of_reach(reading, share) for reading in self._readings):
+                self.stopped, self.share, self._is_given_up = "max-seconds", 1.0, True
 
     def _minding_the_cut(self, reading: Reading) -> Reading:
         """The clock is likeliest to stop a long sample, so those that ended are not typical."""
@@ -198,6 +210,8 @@ class Run:
         readings = [no_samples("its first samples did")] * len(quantities)
         if chunks:
             readings = [self._minding_the_cut(guarded(r)) for r in self.sampler.read(tally)]
+        if self._is_given_up:
+            readings = [replace(r, shortfalls=(*r.shortfalls, GIVEN_UP)) for r in readings]
         stopped = self.stopped or cut_short
         return [
             to_estimate(quantity, self.method, reading, samples, self.cpu_seconds, stopped)

@@ -14,6 +14,9 @@ import cloudpickle
 from numba.extending import is_jitted
 
 from rarely import models, reference
+from rarely.models.runtime.deadline import CutShortError
+from rarely.reference.driver.interruption import deferred_interrupt
+from rarely.reference.driver.recall import watch_for_recall
 from rarely.reference.driver.run import Chunk, Order
 from rarely.reference.sampling.sampler import Sampler
 
@@ -71,7 +74,15 @@ class PickledSampler(NamedTuple):
             return _kept[self.key][0]
 
 
-def fill_from(pickled: PickledSampler, order: Order) -> list[Chunk] | None:
+def fill_from(pickled: PickledSampler, order: Order, sign: str) -> list[Chunk] | None:
     """Runs on a worker. None asks for the sampler's contents."""
-    sampler = pickled.open()
-    return None if sampler is None else order.fill(sampler)
+    is_recalled = watch_for_recall(sign)
+
+    def check() -> None:
+        if interrupted.is_set() or is_recalled():
+            raise CutShortError
+
+    # A terminal sends Ctrl-C to the caller's child processes too.
+    with deferred_interrupt() as interrupted:
+        sampler = pickled.open()
+        return None if sampler is None else order.fill(sampler, check)

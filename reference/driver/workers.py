@@ -13,6 +13,7 @@ from typing import Any
 from rarely.models.errors import RarelyError
 from rarely.models.runtime.deadline import CutShortError, current_check
 from rarely.models.runtime.effort import Effort
+from rarely.reference.driver.recall import new_sign, recall
 from rarely.reference.driver.run import Chunk, Order, Run
 from rarely.reference.driver.serialisation import PickledSampler, fill_from
 from rarely.reference.sampling.sampler import Sampler
@@ -134,15 +135,23 @@ class RemotePool(Pool):
     def __init__(self, executor: Executor, count: int) -> None:
         super().__init__(executor, count)
         self._pickled: dict[int, PickledSampler] = {}
+        self._sign = new_sign()
+        self._sent: list[Future[Any]] = []
+
+    def close(self) -> None:
+        if not self._is_over.is_set():
+            recall(self._sign, self._sent)
+        super().close()
 
     def _submit(self, job: Job, is_repeat: bool) -> "Future[Any]":
         if id(job.sampler) not in self._pickled:
             self._pickled[id(job.sampler)] = PickledSampler.of(job.sampler)
         pickled = self._pickled[id(job.sampler)]
         is_known = not is_repeat and job.order.first > self.most_jobs
-        return self._executor.submit(
-            fill_from, pickled.digest_only() if is_known else pickled, job.order
-        )
+        sent = pickled.digest_only() if is_known else pickled
+        future = self._executor.submit(fill_from, sent, job.order, self._sign)
+        self._sent = [*(earlier for earlier in self._sent if not earlier.done()), future]
+        return future
 
 
 @contextmanager

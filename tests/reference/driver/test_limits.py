@@ -6,6 +6,7 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+from numba import config
 
 from rarely.models.quantity import Quantity
 from rarely.models.runtime.compiled import loop_kernel, part_kernel, wall_clock
@@ -91,6 +92,19 @@ def test_ctrl_c_reaches_into_a_kernel(threads):
         how = {"executor": executor, "workers": threads} if threads else {}
         (estimate,) = run([Stalling("hard", 3, press_soon)], float("inf"), **how)
     assert (estimate.samples, estimate.stopped) == (300, "interrupted")
+
+
+@pytest.mark.skipif(config.DISABLE_JIT, reason="nothing is compiled")
+def test_ctrl_c_ends_compiling_and_the_kernel_compiles_later():
+    fresh = loop_kernel(lambda steps: _spin(steps))
+
+    def press_and_compile():
+        signal.raise_signal(signal.SIGINT)
+        fresh(1)
+
+    (estimate,) = run([Stalling("hard", 3, press_and_compile)], float("inf"))
+    assert (estimate.samples, estimate.stopped, fresh.signatures) == (300, "interrupted", [])
+    assert fresh(5) == 5
 
 
 def test_a_chunk_that_is_cut_short_is_drawn_again_before_any_later_one():

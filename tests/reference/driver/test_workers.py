@@ -7,8 +7,12 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 import time
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import ExitStack
+from math import inf
+from multiprocessing import get_context
 
 import pytest
 from click.testing import CliRunner
@@ -16,7 +20,13 @@ from distributed import Client
 
 from rarely import InputError, RefusalError, compare, plan, simulate
 from rarely.cli.commands import main
+from rarely.models.quantity import Quantity
+from rarely.models.runtime.deadline import check_deadline
+from rarely.models.runtime.effort import Effort
 from rarely.reference.driver import serialisation, workers
+from rarely.reference.driver.loop import drive
+from rarely.reference.driver.run import Run
+from rarely.reference.sampling.sampler import Reading, Sampler
 from support.checks import untimed
 from support.executors import Copying
 from support.networks import TANGLED
@@ -74,8 +84,8 @@ def test_a_large_sampler_is_sent_only_to_workers_that_lack_it(serial, monkeypatc
 
 def test_a_worker_of_another_release_draws_nothing(serial):
     class Older(Copying):
-        def submit(self, function, pickled, order):
-            return super().submit(function, pickled._replace(code="other"), order)
+        def submit(self, function, pickled, *rest):
+            return super().submit(function, pickled._replace(code="other"), *rest)
 
     with pytest.warns(RuntimeWarning, match="another release of rarely"):
         assert untimed(simulate(**RUN, executor=Older())) == serial
@@ -177,6 +187,51 @@ def test_a_cluster_links_a_prism_model_anew(method, dask, tmp_path):
         client.wait_for_workers(1, timeout=60)
         found = simulate("retrial-queue", **run, scheduler=client.scheduler.address)
     assert untimed(found) == expected
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("where", ["processes", "cluster"])
+def test_ctrl_c_frees_workers_in_other_processes(where, dask, tmp_path, monkeypatch):
+    class Endless(Sampler):
+        """From its second chunk on."""
+
+        quantities, chunk_size = [Quantity("loss")], 1
+
+        def run(self, rng, samples, past):
+            while rng.bit_generator.seed_seq.spawn_key[1] and not (tmp_path / "over").exists():
+                (tmp_path / "begun").touch()
+                check_deadline()
+                time.sleep(0.01)
+            return samples
+
+        def merge(self, earlier, later):
+            return earlier + later
+
+        def read(self, tally):
+            return [Reading(1, 1)]
+
+    def interrupt(*_):
+        if (tmp_path / "begun").exists():
+            interrupted.set()
+
+    (signs := tmp_path / "signs").mkdir()
+    # A cluster's workers may be on other machines, where no file reaches.
+    monkeypatch.setattr(workers, "new_sign", lambda: str(signs / "stop") * (where == "processes"))
+    with ExitStack() as stack:
+        if where == "processes":
+            executor = stack.enter_context(ProcessPoolExecutor(1, get_context("spawn")))
+        else:
+            dask("scheduler", "--port=0", f"--scheduler-file={tmp_path / 'contact'}")
+            how = {"timeout": 60, "set_as_default": False}
+            client = stack.enter_context(Client(scheduler_file=str(tmp_path / "contact"), **how))
+            dask("worker", client.scheduler.address, "--nthreads=1", "--no-nanny")
+            executor = client.get_executor(pure=False)
+        stack.callback((tmp_path / "over").touch)
+        effort, interrupted = Effort(None, 100, inf, 1, 1, executor), threading.Event()
+        (found,) = drive([Run("direct", Endless(), 0)], effort, 0, interrupt, interrupted)
+        assert (found.samples, found.stopped) == (1, "interrupted")
+        assert executor.submit(abs, -1).result(60) == 1
+    assert not any(signs.iterdir())
 
 
 def test_an_unreachable_scheduler_is_an_error(monkeypatch):
