@@ -27,10 +27,15 @@ def _run(verb: str, as_json: bool, *, shows_progress: bool = True, **arguments: 
     import rarely
     from rarely.cli import terminal
 
-    with noting_inputs(), terminal.reporting() as progress:
-        extra = {"progress": progress} if shows_progress else {}
+    table = terminal.GrowingTable() if verb == "compare" and not as_json else None
+    with noting_inputs(), terminal.reporting(prints_meanwhile=bool(table)) as progress:
+        extra: dict[str, Any] = {"progress": progress} if shows_progress else {}
+        extra |= {"on_row": table.add} if table else {}
         report = getattr(rarely, verb)(**_with_instance(given), **extra)
-    terminal.print_report(report, as_json)
+    if table:
+        table.finish(report)
+    else:
+        terminal.print_report(report, as_json)
     sys.exit(status.OF_VERDICT[report.verdict])
 
 
@@ -59,6 +64,9 @@ def main() -> None:
 )
 @shared.settings
 @shared.effort(usual_error=0.001, usual_seconds="3 for each method, or 1.5 if many apply")
+@click.option(
+    "--processes", metavar="N", help="Simulators to run at once. Default: 2, or 1 with --workers."
+)
 @shared.limits
 @shared.plot
 @shared.force
@@ -73,6 +81,8 @@ def compare(**arguments: Any) -> None:
     \b
       rarely compare heegaard-3.1 --quantity blocking:23
     """
+    if arguments["processes"] is None and arguments["workers"] is None:
+        arguments["processes"] = 2
     _run("compare", **arguments)
 
 

@@ -1,13 +1,16 @@
 """`rarely compare`: every method against the exact value."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
+from dataclasses import replace
 
 from rarely.analytic.request import (
     DEFAULT_MEMORY,
     DEFAULT_OPERATIONS,
     Request,
 )
+from rarely.models.errors import RefusalError
+from rarely.models.fields import checked, whole_number
 from rarely.models.results.values import Comparison
 from rarely.models.runtime.calls import public
 from rarely.models.runtime.effort import Effort, Seed
@@ -36,11 +39,13 @@ def compare(
     workers: int = 1,
     executor: Executor | None = None,
     scheduler: str | None = None,
+    processes: int = 1,
     max_memory: int | str = DEFAULT_MEMORY,
     max_operations: float = DEFAULT_OPERATIONS,
     plot: Plot | None = None,
     force: bool = False,
     progress: Progress | None = None,
+    on_row: Callable[[Comparison, bool], None] | None = None,
 ) -> Report[Comparison]:
     """The exact value, every method that applies and any published figure, with verdicts.
 
@@ -49,6 +54,11 @@ def compare(
     estimate contradicts the exact value. `plot` gets a picture of the rows.
 
     `options` go to one `method`. By default that is "custom", so they add a row for your own rule.
+
+    A simulator that plainly will not have enough hits in its time is stopped early, unless
+    `samples` is given. `processes` runs so many simulators at once, if there are the cores and no
+    executor. `on_row(row, is_final)` gets the first quantity's exact value and estimates as they
+    come. Without an exact value they are not final, since their verdicts may yet change.
     """
     loaded, asked = question(model, quantities)
     request = Request.read(None, max_memory, max_operations, progress)
@@ -59,15 +69,20 @@ def compare(
     effort = Effort.read(
         rel_error, samples, seconds, seed, workers, usual_error=0.001, usual_seconds=seconds
     )
-    from rarely.validation.comparison.rows import (  # loads numba
-        comparison_rows,
-        gather,
-        overall_verdict,
-    )
+    effort = replace(effort, gives_up=True)
+    processes = checked("processes", whole_number, processes)
+    from rarely.validation.comparison.gathering import Gathering
+    from rarely.validation.comparison.rows import comparison_rows, overall_verdict, row_teller
 
     case = packaged_cases().get(model) if isinstance(model, str) else None
+    gathering = Gathering(loaded, asked, request)
     with spread(effort, executor, scheduler) as effort:
-        findings = gather(loaded, asked, request, effort, (method, options) if options else None)
+        if options:
+            gathering.run_named(method, options, effort)
+        gathering.run(effort, processes, on_row and row_teller(gathering, asked[0], on_row))
+    findings = gathering.findings()
+    if not findings.solutions and not findings.estimates:
+        raise RefusalError(findings.notes[0])
     rows = tuple(comparison_rows(asked, findings, case.published if case else ()))
     verdict = overall_verdict(asked, rows)
     notes = (*loaded.notes(asked), *findings.notes)

@@ -10,6 +10,7 @@ from rarely.models.decimals import scientific
 from rarely.models.text import printable_lines
 
 Cell = str | Text
+COLOURS = {"pass": "green", "fail": "bold red", "inconclusive": "yellow"}
 
 
 def harmless(cell: Cell) -> Text:
@@ -37,3 +38,12 @@ def number(value: float | str | None, digits: int = 3) -> str:
         return "-"
     rounded = float(f"{float(value):.{digits}g}")
     return f"{rounded:.12g}" if 1e-3 <= rounded < 1e3 else scientific(value, digits)
+
+
+def duration(seconds: float) -> str:
+    for unit, size in (("days", 86400), ("h", 3600), ("min", 60), ("s", 1)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:.3g} {unit}"
+    if seconds < 1e-6:
+        return "< 0.001 ms"
+    return f"{seconds:.2g} s" if seconds >= 0.1 else f"{1000 * seconds:.2g} ms"

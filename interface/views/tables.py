@@ -13,20 +13,20 @@ from rarely.models.decimals import scientific
 from rarely.models.results.derivations import Derivation
 from rarely.models.results.judging import Check, as_bound
 from rarely.models.results.studies import CostPlan, Plan
-from rarely.models.results.values import Comparison, Estimate, Solution, to_error, with_error
+from rarely.models.results.values import Estimate, Solution, to_error, with_error
 from rarely.models.results.variances import SubproblemVariance, Variance
 from rarely.models.text import printable
 from rarely.validation.cases import Case
 from rarely.validation.methods.method import MethodInfo
 from rarely.validation.vectors import Vector
 from rarely.views import reproduction_tables, study_tables
+from rarely.views.comparison_table import whole_tables
 from rarely.views.rule_tables import diagnosis_tables, trend_tables
-from rarely.views.table_style import Cell, harmless, number, table
+from rarely.views.table_style import COLOURS, Cell, duration, harmless, number, table
 
 PLAIN_WIDTH = 120
 """Of output that does not go to a terminal."""
 
-_COLOURS = {"pass": "green", "fail": "bold red", "inconclusive": "yellow"}
 _ORDER = ("pass", "inconclusive", "fail")
 _MOST_CHECKS = 50
 """Of more, those that pass are only counted."""
@@ -42,15 +42,6 @@ class Printable(Protocol):
     def seed(self) -> int | None: ...
     @property
     def notes(self) -> Sequence[str]: ...
-
-
-def _seconds(seconds: float) -> str:
-    for unit, size in (("days", 86400), ("h", 3600), ("min", 60), ("s", 1)):
-        if seconds >= 2 * size:
-            return f"{seconds / size:.3g} {unit}"
-    if seconds < 1e-6:
-        return "< 0.001 ms"
-    return f"{seconds:.2g} s" if seconds >= 0.1 else f"{1000 * seconds:.2g} ms"
 
 
 def _solutions(results: Sequence[Solution]) -> Iterator[RenderableType]:
@@ -124,7 +115,7 @@ def _estimates(results: Sequence[Estimate]) -> Iterator[RenderableType]:
             " to ".join(to_error(end, r.decimal_std_error) for end in r.decimal_interval),
             r.method,
             f"{r.samples:,}",
-            _seconds(r.cpu_seconds),
+            duration(r.cpu_seconds),
             "yes" if r.trusted else Text("NO", "bold red"),
         )
         for r in results
@@ -163,30 +154,10 @@ def _remarks(
         yield Text(f"{subject}: {remark}", style)
 
 
-def _comparison_row(row: Comparison) -> Sequence[Cell]:
-    verdict = Text(row.reason, _COLOURS.get(row.verdict or "", ""))
-    cost = _seconds(1e4 / row.efficiency) if row.efficiency else ""
-    gains = [number(gain, 2) if gain else "" for gain in (row.sample_gain, row.cpu_gain)]
-    name = f"{row.source}: {row.method}" if row.source else row.method
-    return name, row.figure, cost, *gains, verdict
-
-
-def _comparisons(results: Sequence[Comparison]) -> Iterator[RenderableType]:
-    groups: dict[str, list[Sequence[Cell]]] = {}
-    for result in results:
-        groups.setdefault(result.quantity, []).append(_comparison_row(result))
-    for quantity, rows in groups.items():
-        yield Text(quantity, "bold")
-        headings = ("method", "value ± error", "CPU to 1%", "sample\ngain", "CPU\ngain", "verdict")
-        shown = [k for k, heading in enumerate(headings) if any(row[k] for row in rows)]
-        yield table([headings[k] for k in shown], [[row[k] for k in shown] for row in rows], 1)
-        yield Text()
-
-
 def _check_row(r: Check) -> Sequence[Cell]:
     exact = scientific(r.decimal_exact, 8) if r.decimal_exact else "-"
     words = (r.case, r.quantity, r.figure, exact)
-    return *map(printable, words), Text(r.verdict, _COLOURS[r.verdict]), printable(r.reason)
+    return *map(printable, words), Text(r.verdict, COLOURS[r.verdict]), printable(r.reason)
 
 
 def _skip_reason(r: Check) -> str:
@@ -259,7 +230,7 @@ _LAYOUTS: dict[str, Callable[[Sequence[Any]], Iterator[RenderableType]]] = {
     "solve": _solutions,
     "simulate": _estimates,
     "variance": _variances,
-    "compare": _comparisons,
+    "compare": whole_tables,
     "check": _checks,
     "plan": _plans,
     "tune": study_tables.tunings,
@@ -282,10 +253,14 @@ def show(report: Printable, console: Console) -> None:
         console.print(Text(f"seed {report.seed}", "dim"))
 
 
-def render(report: Printable, encoding: str = "utf-8") -> str:
-    """As plain text, with lines that the encoding can draw."""
+def plain_text(draw: Callable[[Console], None], encoding: str) -> str:
+    """With lines that the encoding can draw."""
     file = TextIOWrapper(BytesIO(), encoding)
     console = Console(file=file, width=PLAIN_WIDTH, color_system=None, force_jupyter=False)
     with console.capture() as captured:
-        show(report, console)
+        draw(console)
     return "\n".join(line.rstrip() for line in captured.get().split("\n")).strip()
+
+
+def render(report: Printable, encoding: str = "utf-8") -> str:
+    return plain_text(lambda console: show(report, console), encoding)

@@ -8,7 +8,7 @@ from rarely.models.decimals import wide_context
 from rarely.models.results.values import Estimate
 from rarely.validation.verdicts import Figure
 
-_PLAIN = ("rejection", "direct")
+PLAIN = ("rejection", "direct")
 """The baseline is the first of these that ran."""
 
 
@@ -27,7 +27,7 @@ def _plain_variance(plain: Estimate, value: Decimal) -> Decimal | None:
 
 
 def gains(estimate: Estimate, others: Sequence[Estimate], reference: Figure | None) -> Gains:
-    plain = next((e for name in _PLAIN for e in others if e.method == name and e.samples), None)
+    plain = next((e for name in PLAIN for e in others if e.method == name and e.samples), None)
     if not (plain and reference and estimate.trusted and estimate.relative_error):
         return Gains()
     with wide_context():

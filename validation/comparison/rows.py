@@ -1,76 +1,18 @@
-"""The main job: the exact value, every method and every published figure, side by side."""
+"""Hold each finding against the exact value, or else against the best trusted estimate."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import asdict, replace
 from decimal import Decimal
 
-from rarely.analytic.request import Request
-from rarely.models.base import Model
-from rarely.models.errors import RefusalError
 from rarely.models.quantity import Quantity
 from rarely.models.results.values import Comparison, Estimate, Solution, Verdict
-from rarely.models.runtime.effort import Effort
+from rarely.reference.driver.prospects import GIVEN_UP
 from rarely.validation.cases import Published
 from rarely.validation.comparison.gains import Gains, gains
-from rarely.validation.methods import METHODS
-from rarely.validation.methods.method import Method
-from rarely.validation.methods.simulating import simulate_model
-from rarely.validation.methods.solving import solve_model
+from rarely.validation.comparison.gathering import Findings, Gathering
 from rarely.validation.verdicts import Figure, Judgement, describe_gap, judge
 
 _NO_REFERENCE = Judgement("inconclusive", None, "no exact value or trusted estimate to judge by")
-
-
-@dataclass
-class Findings:
-    """What the methods gave, and why the others gave nothing."""
-
-    solutions: list[Solution] = field(default_factory=list)
-    estimates: list[Estimate] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-
-
-def gather(
-    model: Model,
-    quantities: Sequence[Quantity],
-    request: Request,
-    effort: Effort,
-    named: tuple[str, Mapping[str, object]] | None = None,
-) -> Findings:
-    """A `named` simulator runs first and with those options, so that a mistake shows at once."""
-    findings = Findings()
-    if named:
-        findings.estimates += simulate_model(model, quantities, *named, effort, request.progress)
-
-    def run(method: Method) -> None:
-        taken = [quantity for quantity in quantities if not method.obstacle(model, quantity)]
-        if not taken and method.is_for(model) and method.role != "exact":
-            raise RefusalError(f"{method.name} {method.obstacle(model, quantities[0])}")
-        if taken and method.role == "approximation":
-            findings.solutions += solve_model(model, taken, method.name, request)
-        elif taken and method.role == "estimate":
-            findings.estimates += simulate_model(
-                model, taken, method.name, {}, effort, request.progress
-            )
-
-    try:
-        findings.solutions += solve_model(model, quantities, "auto", request)
-    except RefusalError as refusal:
-        findings.notes.append(f"no exact value: {refusal}")
-    try:
-        for method in METHODS:
-            try:
-                if not named or method.name != named[0]:
-                    run(method)
-            except RefusalError as refusal:
-                findings.notes.append(f"left out: {refusal}")
-            if any(estimate.stopped == "interrupted" for estimate in findings.estimates):
-                raise KeyboardInterrupt
-    except KeyboardInterrupt:
-        findings.notes.append("interrupted: the remaining methods were not run")
-    if not findings.solutions and not findings.estimates:
-        raise RefusalError(findings.notes[0])
-    return findings
 
 
 def _figure(estimate: Estimate) -> Figure:
@@ -140,7 +82,8 @@ def _rows(
         elif estimate.trusted and reference:
             judgement = judge(_figure(estimate), reference)
         else:
-            judgement = Judgement("inconclusive", None, f"not trusted: {estimate.warnings[0]}")
+            verdict = "not trusted" + ", and stopped early" * (GIVEN_UP in estimate.warnings)
+            judgement = Judgement("inconclusive", None, f"{verdict}: {estimate.warnings[0]}")
         yield _estimate_row(estimate, judgement, gains(estimate, estimates, reference))
     for solution in solutions:
         if not solution.exact:
@@ -167,6 +110,29 @@ def comparison_rows(
             [printed for printed in published if printed.quantity == name],
         )
     ]
+
+
+def row_teller(
+    gathering: Gathering, quantity: Quantity, on_row: Callable[[Comparison, bool], None]
+) -> Callable[[], None]:
+    """Tells of the quantity's new rows, in the table's order, and whether each is final.
+
+    Without an exact value none is, since a later estimate may become the reference.
+    """
+    told: set[str] = set()
+
+    def tell() -> None:
+        rows = comparison_rows([quantity], gathering.findings(), ())
+        is_final = any(row.role == "exact" for row in rows)
+        due = {estimate.method for estimate in gathering.findings(without_gaps=True).estimates}
+        is_ready = not is_final or gathering.has_baseline(quantity)
+        for row in rows:
+            is_next = row.role == "estimate" and row.method in due and is_ready
+            if (is_next or row.role == "exact") and row.method not in told:
+                told.add(row.method)
+                on_row(row, is_final)
+
+    return tell
 
 
 def overall_verdict(quantities: Sequence[Quantity], rows: Sequence[Comparison]) -> Verdict:

@@ -8,7 +8,7 @@ from click.testing import CliRunner
 from rarely import RefusalError, compare, simulate, solve, variance
 from rarely.cli.commands import main
 from rarely.reference.loss.static.free_network import FreeNetwork
-from rarely.validation.comparison import rows
+from rarely.validation.comparison import gathering
 from rarely.validation.verdicts import Figure, describe_gap, judge
 from support.checks import assert_close
 from support.networks import TANGLED, calls, erlang, network
@@ -58,7 +58,7 @@ def test_a_likelihood_ratio_that_is_two_percent_wrong_fails_the_comparison(monke
 
     monkeypatch.setattr(FreeNetwork, "blocking_set", faulty)
     arguments = ["compare", "heegaard-1", "-qblocking:8", "--samples=50000", "--seed=1"]
-    result = CliRunner().invoke(main, arguments)
+    result = CliRunner().invoke(main, [*arguments, "--processes=1"])
     assert result.exit_code == 1
     assert "wrong: " in result.stdout
 
@@ -66,8 +66,8 @@ def test_a_likelihood_ratio_that_is_two_percent_wrong_fails_the_comparison(monke
 @pytest.mark.slow
 def test_without_an_exact_value_the_best_estimate_judges_the_printed_figures(monkeypatch):
     # One A-cycle of this network takes seconds.
-    quick = [method for method in rows.METHODS if "a_cycles" not in method.code]
-    monkeypatch.setattr(rows, "METHODS", quick)
+    quick = [method for method in gathering.METHODS if "a_cycles" not in method.code]
+    monkeypatch.setattr(gathering, "METHODS", quick)
     report = compare("hsu-optical", "blocking:r11-c2", samples=60_000, max_seconds=1.5, seed=1)
     assert "no exact value" in report.notes[0]
     assert report.verdict == "pass"
