@@ -14,6 +14,7 @@ from pathlib import Path
 from rarely.validation.benchmarks import (
     cells,
     every_method,
+    first_run,
     judge,
     loss_networks,
     markov,
@@ -81,7 +82,7 @@ _GROUPS: dict[str, Callable[[], Iterator[Measurement]]] = {
     "exact": _exact,
     "qvbs": qvbs.against_storm,
     "growth": speed.growth,
-    "start-up": lambda: chain(_start_up(), speed.start_up()),
+    "start-up": lambda: chain(_start_up(), speed.start_up(), first_run.main_job()),
     "parallel": parallel.two_workers,
     "loss-networks": _loss_networks,
     "static": _static,
