@@ -3,18 +3,18 @@
 from collections.abc import Iterator, Sequence
 
 from rich.console import RenderableType
+from rich.padding import Padding
 from rich.text import Text
 
 from rarely.models.results.values import Comparison
 from rarely.views.table_style import COLOURS, Cell, duration, harmless, number, table
 
 _HEADINGS = ("method", "value ± error", "CPU to 1%", "sample\ngain", "CPU\ngain", "verdict")
-_WIDE = 110
-_WIDTHS = {True: (22, 26, 9, 7, 7), False: (19, 20, 7, 6, 6)}
-"""Of all columns but the last, on a wide screen and a narrow one."""
-_GAPS = 2 * (len(_HEADINGS) - 1)
-NARROWEST = sum(_WIDTHS[False]) + _GAPS + len("errors high")
-"""The screen that the fixed columns need."""
+_WIDTHS, _GAP = (22, 26, 9, 7, 7), 2
+"""Of the columns before the verdict, when rows come one by one."""
+_LEAST_FOR_VERDICT = 28
+NARROWEST = sum(_WIDTHS) + _GAP * (len(_WIDTHS) - 1)
+"""The screen that those columns need."""
 
 
 def _cells(row: Comparison) -> Sequence[Cell]:
@@ -37,11 +37,15 @@ def whole_tables(results: Sequence[Comparison]) -> Iterator[RenderableType]:
 
 
 def next_row(row: Comparison, width: int, *, is_first: bool) -> Iterator[RenderableType]:
-    """In columns of fixed widths, since the later rows are not known."""
+    """In fixed columns, as later rows are not known. On a narrow screen the verdict goes below."""
+    cells, rest = _cells(row), width - NARROWEST - _GAP
+    widths = (*_WIDTHS, rest) if rest >= _LEAST_FOR_VERDICT else _WIDTHS
+    laid = table(_HEADINGS[: len(widths)], [cells[: len(widths)]])
+    laid.show_header = is_first
+    for column, size in zip(laid.columns, widths, strict=True):
+        column.width, column.no_wrap = size, False
     if is_first:
         yield harmless(Text(row.quantity, "bold"))
-    laid = table(_HEADINGS, [_cells(row)])
-    laid.show_header, widths = is_first, _WIDTHS[width >= _WIDE]
-    for column, size in zip(laid.columns, (*widths, width - sum(widths) - _GAPS), strict=True):
-        column.width, column.no_wrap = size, False
     yield laid
+    if len(widths) < len(cells):
+        yield Padding.indent(harmless(cells[-1]), 2 * _GAP)

@@ -8,10 +8,12 @@ from functools import partial
 
 import pytest
 from click.testing import CliRunner
+from rich.console import Console, Group
 
 from rarely import compare
 from rarely.cli.commands import main
 from rarely.validation.comparison import gathering, processes
+from rarely.views.comparison_table import NARROWEST, next_row
 
 RUN = {"model": "heegaard-1", "samples": 20_000, "max_seconds": 600, "seed": 1}
 
@@ -60,6 +62,15 @@ def test_a_pipe_gets_each_row_once_in_straight_columns():
     column = lines[2].index("verdict")
     assert lines[4][column:] == "exact" and lines[5][column:].startswith("agrees")
     assert second.startswith("blocking:1") and second.count("inverse-convolution") == 1
+
+
+@pytest.mark.parametrize("width", [NARROWEST, 120])
+def test_no_screen_cuts_a_number_or_a_verdict(width):
+    row = compare(**RUN, quantities="blocking:8")[1]
+    console = Console(width=width, color_system=None)
+    with console.capture() as shown:
+        console.print(Group(*next_row(row, width, is_first=False)))
+    assert row.figure in shown.get() and row.reason in shown.get()
 
 
 @pytest.mark.slow
