@@ -156,15 +156,17 @@ class RemotePool(Pool):
 
 @contextmanager
 def open_workers(effort: Effort) -> Iterator[Workers]:
-    if effort.executor:
-        is_local = isinstance(effort.executor, ThreadPoolExecutor)
-        with closing((Pool if is_local else RemotePool)(effort.executor, effort.workers)) as pool:
+    # More threads than cores would draw no faster, and starve the one that watches the clock.
+    count = min(effort.workers, max(os.cpu_count() or 1, 2))
+    if isinstance(effort.executor, ThreadPoolExecutor):
+        with closing(Pool(effort.executor, count)) as pool:
+            yield pool
+    elif effort.executor:
+        with closing(RemotePool(effort.executor, effort.workers)) as pool:
             yield pool
     elif effort.workers == 1:
         yield Workers()
     else:
-        # More threads than cores would draw no faster, and starve the one that watches the clock.
-        count = min(effort.workers, max(os.cpu_count() or 1, 2))
         threads = ThreadPoolExecutor(count)
         try:
             with closing(Pool(threads, count)) as pool:
