@@ -55,11 +55,8 @@ def left_out(refusals: Iterable[str]) -> Iterator[str]:
         name, _, why = refusal.partition(" ")
         methods.setdefault(why, []).append(name)
     for why, (*names, last) in methods.items():
-        yield (
-            f"left out: {', '.join(names)} and {last}, as each {why}"
-            if names
-            else f"left out: {last} {why}"
-        )
+        subject = f"each of {', '.join(names)} and {last}" if names else last
+        yield f"left out: {subject} {why}"
 
 
 class Gathering:

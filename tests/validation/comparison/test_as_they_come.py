@@ -105,6 +105,6 @@ def test_without_an_interpreter_the_caller_does_all(program, monkeypatch):
 def test_methods_left_out_for_one_reason_share_a_note():
     refusals = ["a does not give loss", "b needs a queue", "c does not give loss"]
     assert list(gathering.left_out(refusals)) == [
-        "left out: a and c, as each does not give loss",
+        "left out: each of a and c does not give loss",
         "left out: b needs a queue",
     ]
