@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import singledispatch
+from math import inf
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numba
@@ -82,6 +83,8 @@ class _CompilerTime(threading.local):
 
     depth = 0
     wall = cpu = 0.0
+    allowance = inf
+    """The wall time that may still pass `off_the_clock`."""
 
     def shift(self, entering: bool) -> None:
         self.depth += 1 if entering else -1
@@ -102,18 +105,35 @@ class _Listener(event.Listener):  # type: ignore[misc]
         self._notify(False)
 
 
-_compiler = _CompilerTime()
+_in_lock, _compiler = _CompilerTime(), _CompilerTime()
+"""The second also holds the work that is off the clock."""
+event.register("numba:compiler_lock", _Listener(_in_lock.shift))
 event.register("numba:compiler_lock", _Listener(_compiler.shift))
 
 
 @contextmanager
 def off_the_clock() -> Iterator[None]:
-    """For other work that is no part of a method's cost."""
+    """For other work that is no part of a method's cost, such as a check of its estimate."""
+    is_outermost, start = not _compiler.depth, time.perf_counter() - _in_lock.wall
     _compiler.shift(True)
     try:
         yield
     finally:
         _compiler.shift(False)
+        if is_outermost:
+            seconds = time.perf_counter() - _in_lock.wall - start
+            _compiler.wall -= max(0, seconds - _compiler.allowance)
+            _compiler.allowance = max(0, _compiler.allowance - seconds)
+
+
+@contextmanager
+def limiting_the_overrun(seconds: float = 1.0) -> Iterator[None]:
+    """Past so much work `off_the_clock`, the rest counts against the time limit when it ends."""
+    outer, _compiler.allowance = _compiler.allowance, seconds
+    try:
+        yield
+    finally:
+        _compiler.allowance = outer
 
 
 def wall_clock() -> float:

@@ -20,7 +20,8 @@ from typing import Any
 
 import numba
 from llvmlite import binding
-from numba.core import cgutils, codegen, compiler, config, ir, lowering, types
+from numba import types
+from numba.core import cgutils, codegen, compiler, config, ir, lowering
 from numba.core.compiler_machinery import register_pass
 from numba.core.registry import cpu_target
 from numba.core.typed_passes import NativeLowering

@@ -4,11 +4,14 @@ import os
 import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import pytest
 from numba import config
+from numba.core import event
 
 from rarely.models.quantity import Quantity
+from rarely.models.runtime import compiled
 from rarely.models.runtime.compiled import loop_kernel, part_kernel, wall_clock
 from rarely.models.runtime.deadline import CutShortError, poll, watching
 from rarely.models.runtime.effort import Effort
@@ -105,6 +108,20 @@ def test_ctrl_c_ends_compiling_and_the_kernel_compiles_later():
     (estimate,) = run([Stalling("hard", 3, press_and_compile)], float("inf"))
     assert (estimate.samples, estimate.stopped, fresh.signatures) == (300, "interrupted", [])
     assert fresh(5) == 5
+
+
+def test_many_checks_off_the_clock_delay_the_limit_by_a_second_in_all(monkeypatch):
+    now = SimpleNamespace(seconds=0.0)
+    monkeypatch.setattr(compiled, "time", SimpleNamespace(perf_counter=lambda: now.seconds))
+    start, counted = wall_clock(), []
+    with compiled.limiting_the_overrun():
+        for _ in range(3):
+            with compiled.off_the_clock():
+                now.seconds += 0.75
+                with event.trigger_event("numba:compiler_lock"):
+                    now.seconds += 20
+            counted.append(wall_clock() - start)
+    assert counted == pytest.approx([0, 0.5, 1.25], abs=1e-6)
 
 
 def test_a_chunk_that_is_cut_short_is_drawn_again_before_any_later_one():
