@@ -11,7 +11,7 @@ from rarely.models.kinds.markovian import Markovian
 from rarely.models.kinds.prism_model import PrismModel
 from rarely.models.quantity import Quantity
 from rarely.models.results.values import Estimate, Stop
-from rarely.models.runtime.compiled import announcing_compilation, wall_clock
+from rarely.models.runtime.compiled import announcing_compilation, limiting_the_overrun, wall_clock
 from rarely.models.runtime.deadline import CutShortError, watching
 from rarely.models.runtime.effort import Effort
 from rarely.models.runtime.progress import Progress
@@ -157,7 +157,11 @@ def simulate_model(
         progress("setting up", spent)
 
     found: dict[str, Estimate] = {}
-    with deferred_interrupt() as interrupted, announcing_compilation(progress):
+    with (
+        deferred_interrupt() as interrupted,
+        announcing_compilation(progress),
+        limiting_the_overrun(),
+    ):
         with watching(check_deadline):
             _resume(choice, sampled, begun, options)
             choice.make([q for q in sampled if str(q) not in stored], methods, settings)
