@@ -53,7 +53,7 @@ class Tail(NamedTuple):
         if not risk.any():
             return []
         share, seen = self.share[risk.argmax()], sightings[risk.argmax()]
-        return [Part(f"seldom paths that earn about {100 * share:.2g}% of {of}", share, seen)]
+        return [Part(f"rare paths that earn about {100 * share:.2g}% of {of}", share, seen)]
 
 
 @dataclass(frozen=True)

@@ -193,7 +193,7 @@ def weighted_reading(
     log_value = moments.log_mean(RARE) - moments.log_mean(COMMON)
     checks = ["hits"]
     if moments.hits >= MIN_HITS:
-        checks += ["carriers of the variance"]
+        checks += ["effective samples"]
         checks += ["tail index"] * (not has_finite_variance) + ["likelihood ratios"] * checks_ratios
     reading = Reading(1, relative_error, log_value, shortfalls=tuple(faults), hits=moments.hits)
     return replace(reading, checks=tuple(checks))

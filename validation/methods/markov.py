@@ -118,7 +118,7 @@ _PROJECTION = choice(
 )
 _SMALL_LEVEL = Option(
     "small-level",
-    "the level whose zero-variance rule is stretched (default 10)",
+    "the level whose zero-variance rule is borrowed (default 10)",
     partial(whole_number, least=6, most=1000),
     10,
 )
@@ -182,7 +182,7 @@ _REDISTRIBUTION = partial(
     kinds=(*_QUEUES, "repairable-system", "burst-path", "prism"),
     assumptions=(_CHAIN,),
     extras=(Extra.NO_REPAIR,),
-    options=(MAX_STEPS,),
+    options=_SHARED,
     automatic=True,
     code="rarely.reference.markov.redistribution.sampler:redistribution",
 )
@@ -258,7 +258,7 @@ METHODS: Sequence[Method] = (
     replace(
         _simulator(
             "truncation",
-            "Steps by upper bounds that it solves for on the likeliest states",
+            "Importance sampling from upper bounds, solved on the likeliest states",
             "Ours, from the zero-variance rule of Heegaard (1998), eq. 2.29",
             Option("states", "about the most to explore (default 30000)", _states, 30_000),
             quantities=(*_RARE, "mean-number"),
@@ -286,7 +286,7 @@ METHODS: Sequence[Method] = (
     _REDISTRIBUTION(kinds=("markov-chain",), assumptions=(), quantities=("at",)),
     _simulator(
         "subsolution",
-        "Steps by an upper bound on the probability, learned in the states that it visits",
+        "Importance sampling from an upper bound on the probability, tightened by pilot paths",
         "Ours, from the zero-variance rule of Heegaard (1998), eq. 2.29",
         automatic=True,
     ),
@@ -322,7 +322,7 @@ METHODS: Sequence[Method] = (
         ),
         Option(
             "ratio",
-            "jump-chain (eq. 3.16; the default), or continuous-time: bias the stays too (eq. 3.17)",
+            "jump-chain (eq. 3.16; the default), or continuous-time: bias sojourn times too (eq. 3.17)",
             one_of("jump-chain", "continuous-time"),
             "jump-chain",
         ),
@@ -375,14 +375,14 @@ METHODS: Sequence[Method] = (
     ),
     _for_tandems(
         "sois1",
-        "Stretches the zero-variance rule of a small level, from its first column",
+        "Sub-optimal importance sampling: projects onto the first column of a small tandem",
         "The tandem paper, section 4.2.1",
         _SMALL_LEVEL,
         _PROJECTION,
     ),
     _for_tandems(
         "sois2",
-        "Stretches the zero-variance rule of a small level, from the middle of its rows",
+        "Sub-optimal importance sampling: projects onto the middle of a small tandem's rows",
         "The tandem paper, section 4.2.1",
         _SMALL_LEVEL,
         _PROJECTION,

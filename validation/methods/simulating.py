@@ -135,7 +135,9 @@ def simulate_model(
     methods = [m for m in methods if not all(m.obstacle(model, q) for q in quantities)] or methods
     _point_to_others(model, quantities, methods)
     settings = _options(methods, model, options)
-    first = methods[0].name
+    # It names what no method has run for, so it should be one that assumes nothing.
+    is_plain = isinstance(model, Markovian) and any(m.name == "direct" for m in methods)
+    first = "direct" if is_plain else methods[0].name
     with announcing_compilation(progress):
         estimates = _forced(model, quantities, first)
     known = {estimate.quantity for estimate in estimates}

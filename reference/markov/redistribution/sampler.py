@@ -28,7 +28,7 @@ from rarely.reference.sampling.weights import Moments, weighted_reading
 _WARM_UP, _WINDOW = 2, 4
 """The steps of all paths in each, in mixing times."""
 _LEAST_WINDOW, _MIXINGS_IN_A_SAMPLE = 200, 50
-_GLANCE, _FEW_RETURNS = 50_000, 100
+_GLANCE, _FEW_RETURNS, _FEW_COUNTS = 20_000, 50, 4
 
 
 @dataclass(kw_only=True)
@@ -68,8 +68,11 @@ class Redistribution(Stepping):
         return Tally(moments, float(taken.sum()), int(taken[-1] > most_steps))
 
     def _has_short_cycles(self) -> bool:
-        path = wander(np.random.default_rng(0), self.problem.process, self.problem.start, _GLANCE)
-        return max(count_visits(path[_GLANCE // 5 :]).values()) >= _FEW_RETURNS
+        process, start = self.problem.process, self.problem.goal.home
+        if len(start) < _FEW_COUNTS:
+            return True  # or else the model is as slow to forget its start
+        path = wander(np.random.default_rng(0), process, start, _GLANCE)
+        return max(count_visits(path).values()) >= _FEW_RETURNS
 
     def is_hopeless(self) -> bool:
         """Also where `auto` has better: cycles need no warm-up, and tables of states vary less."""

@@ -61,7 +61,7 @@ def test_each_form_against_the_exact_value(model, quantity):
 
 @pytest.mark.parametrize("quantity", ["S=? [ n=12 ]", "P=? [ F<=100 n=12 ]", "T=? [ F n=12 ]"])
 def test_a_route_that_the_distance_cannot_see(quantity):
-    """Without the breakdown, which hardly a plain path meets, the value is under a tenth of itself."""
+    """Nine tenths of the value come from a breakdown that plain paths hardly ever meet."""
     model = breakdowns(1e-6)
     truth = solve(model, quantity)[0].value
     assert not 0.1 < solve(breakdowns(0), quantity)[0].value / truth < 10
