@@ -86,6 +86,8 @@ class Choice:
                 self._note_late(method.name, taken, 0)
         unsettled = [q for q in quantities if q not in self.ready]
         reserves = dict.fromkeys(self._reserve[q] for q in unsettled if q in self._reserve)
+        if self._is_over() and all(q in self.late for q in unsettled):
+            return  # or the last method named would be one that was passed over
         with _allowing(0.5 if self.ready else 1, self.end) as end:
             self._get_ready(list(reserves), end, may_pass=False)
         for quantity in unsettled:

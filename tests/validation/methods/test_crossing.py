@@ -44,7 +44,7 @@ PROPERTIES = {
     "instant-reward": "R=? [ I=4 ]",
     "cumulative-reward": "R=? [ C<=4 ]",
 }
-SUBJECTS = {"transient": ":12", "wait-over": ":1", "number": ":2"}
+SUBJECTS = {"transient": ":12", "at": ":0.5", "wait-over": ":1", "number": ":2"}
 MODELS = [
     LIGHT,
     network({"a": 5, "b": 4}, calls("ab", 0.3), calls("a", 0.15, demand=2), calls("b", 0.3)),
@@ -67,6 +67,7 @@ MODELS = [
     PRIORITIES.replace(capacity=2, high_share=0.7),
     MIXED,
     MEMORYLESS,
+    ONE_LINK := network({"a": 6}, calls("a", 1), calls("a", 0.5)),
 ]
 VALUES = {
     "allocation": ["equal"],
@@ -171,6 +172,8 @@ def test_each_quantity(method, options):
     checked, possible = [], []
     for measure in method.quantities:
         for model, quantity, truth in questions(method, measure):
+            if "threshold" in options and model is not ONE_LINK:
+                continue  # it starves the other links of a route, and says so
             possible.append(measure)
             with suppress(InputError, RefusalError):
                 (estimate,) = simulate(model, quantity, **how)
