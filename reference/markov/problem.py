@@ -70,6 +70,8 @@ class Problem:
     """Why no estimate from cycles can be trusted, as the chain may have several closed classes."""
     is_ranked: bool = False
     """Whether the levels are values of a user's importance."""
+    cut_sets: Sequence[Sequence[int]] = ()
+    """If the target is any of several conditions, the places of the counts in each."""
     is_reduced: bool = False
     """Whether the model has been changed in ways that the quantity cannot notice."""
 
@@ -216,6 +218,7 @@ def _repair_problem(system: RepairableSystem, quantity: Quantity) -> Problem:
         quantity=quantity,
         process=process._replace(servers=counts, capacity=counts, crews=system.crews or FAR),
         goal=_goal(len(parts), system.down_states),
+        cut_sets=[np.flatnonzero(needs).tolist() for needs in system.down_states],
         pace=pace,
         arrivals=sense,
         drift=sense,

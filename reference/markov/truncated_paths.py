@@ -24,6 +24,7 @@ from rarely.reference.markov.holding_times import draw_stay, stay_rate
 from rarely.reference.markov.plain_paths import Reward, earnings
 from rarely.reference.markov.problem import Problem, pose
 from rarely.reference.markov.process import (
+    LISTED,
     Goal,
     Process,
     choose,
@@ -44,7 +45,7 @@ SCORES = -1
 """In place of a next state."""
 _TIGHT, _USABLE = 0.9, 0.003
 _LONG_CYCLE, _LONG_PATH = 100, 10_000
-_FEW_STATES = 64
+_FEW_STATES, _HIGH_HOME = 64, 30
 _COMMON = 0.02
 _SMALLEST = 1e-280
 
@@ -230,7 +231,9 @@ class TruncatedPaths(Stepping):
     def _is_needed(self) -> bool:
         """Whether cycles from the start, with a rule that aims at hits, would serve badly."""
         problem = self.problem
-        if problem.is_reduced or problem.has_many_counts:
+        # Below a high home lie many states, whose bounds `subsolution` is slow to lower.
+        is_high = problem.process.kind != LISTED and problem.goal.home.max() > _HIGH_HOME
+        if problem.is_reduced or problem.has_many_counts or is_high:
             return True
         # Only the length of its paths matters to a probability, and a few states show that.
         survey = (

@@ -85,6 +85,8 @@ class Replicating(Sampler[Tally]):
         return Tally(*(a + b for a, b in zip(earlier, later, strict=True)))  # type: ignore[operator]
 
     def is_hopeless(self) -> bool:
+        if 3 * self.steps * 2 * MIN_HITS > _USUAL_STEPS:
+            return True
         pilot = self.run(np.random.default_rng(0), max(self.chunk_size, 2), None).moments
         if pilot.hits < _COMMON_ENOUGH * pilot.count or not pilot.mean[COMMON]:
             return True

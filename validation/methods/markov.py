@@ -322,7 +322,7 @@ METHODS: Sequence[Method] = (
         ),
         Option(
             "ratio",
-            "jump-chain (eq. 3.16; the default), or continuous-time: bias sojourn times too (eq. 3.17)",
+            "jump-chain (eq. 3.16; the default), or continuous-time: bias the times too (eq. 3.17)",
             one_of("jump-chain", "continuous-time"),
             "jump-chain",
         ),

@@ -28,7 +28,7 @@ from rarely.models.quantity import Quantity
 from rarely.models.runtime.compiled import Integers
 from rarely.reference.markov import plain_paths
 from rarely.reference.markov.guarded.commands import compile_model
-from rarely.reference.markov.guarded.slicing import sliced
+from rarely.reference.markov.guarded.slicing import cut_sets, sliced
 from rarely.reference.markov.guarded.structure import closed_classes, state_without_return
 from rarely.reference.markov.listing import Listing, list_states
 from rarely.reference.markov.machine_code import REWARD, evaluate
@@ -205,6 +205,7 @@ def guarded_parts(model: PrismModel, quantity: Quantity, *, is_sliced: bool) -> 
         "earliest": _time(asked.earliest),
         "latest": None if asked.latest is None else _time(asked.latest),
         "doubts": tuple(survey.doubts),
+        "cut_sets": cut_sets(_target(survey.program, asked)),
         "is_reduced": survey.program is not model.program,
         **dict.fromkeys(("arrivals", "drift", "failures"), drift),
     }

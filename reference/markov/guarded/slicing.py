@@ -40,6 +40,13 @@ def _reads(expressions: Iterable[Expression]) -> set[int]:
     return places
 
 
+def cut_sets(target: Expression) -> list[list[int]]:
+    """The variables in each of the conditions that `|` joins."""
+    if isinstance(target, Call) and target.operator == "|":
+        return [places for operand in target.operands for places in cut_sets(operand)]
+    return [sorted(_reads([target]))]
+
+
 def _rate_reads(command: Command) -> set[int]:
     factors = (factor for factors in command.factors for factor in factors)
     return _reads([command.guard, *(update.weight for update in command.updates), *factors])

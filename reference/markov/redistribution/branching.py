@@ -51,8 +51,9 @@ _SURELY = 40
 class Oversampling(NamedTuple):
     """m is the largest factor among a state's cells, of which it has one in each table.
 
-    The last table goes by the period of time and the level. The others are those of the counts:
-    by the period and the count's value, or for a count with few values by that and the level.
+    First come those of the counts: by the period of time and the count's value, or for a count with
+    few values by that and the level. Then each cut set has a cell for every joint value of its
+    counts. The last table goes by the period and the level.
     """
 
     factors: Floats
@@ -60,6 +61,9 @@ class Oversampling(NamedTuple):
     least: Integers
     """The value of each count in its first cell."""
     has_few_values: NDArray[np.bool_]
+    cut_ends: Integers
+    cut_places: Integers
+    cut_strides: Integers
     level_width: int
     period: float
     examined: Floats
@@ -115,8 +119,13 @@ def _period(plan: Oversampling, time: float) -> int:
 
 @inner_kernel
 def _cell(plan: Oversampling, state: Integers, level: int, period: int, table: int) -> int:
-    row, column = period, level
-    if table < len(state):
+    row, column, cut = period, level, table - len(state)
+    if 0 <= cut < len(plan.cut_ends) - 1:
+        row = column = 0
+        for k in range(plan.cut_ends[cut], plan.cut_ends[cut + 1]):
+            place = plan.cut_places[k]
+            column += (state[place] - plan.least[place]) * plan.cut_strides[k]
+    elif cut < 0:
         value = state[table] - plan.least[table]
         if plan.has_few_values[table]:
             row = value
@@ -128,7 +137,7 @@ def _cell(plan: Oversampling, state: Integers, level: int, period: int, table: i
 @inner_kernel
 def _factor(plan: Oversampling, state: Integers, level: int, time: float) -> float:
     factor, period = 1.0, _period(plan, time)
-    for table in range(len(state) + 1):
+    for table in range(len(state) + len(plan.cut_ends)):
         factor = max(factor, plan.factors[_cell(plan, state, level, period, table)])
     return factor
 
@@ -139,7 +148,7 @@ def _count(
 ) -> None:
     if len(counts):
         period = _period(plan, time)
-        for table in range(len(state) + 1):
+        for table in range(len(state) + len(plan.cut_ends)):
             counts[_cell(plan, state, level, period, table)] += amount
 
 

@@ -2,14 +2,15 @@
 
 Each round counts how often the model itself would be in each cell, and the next oversamples the
 cell by its quota over that. Retrials thus get a little further in every round. The levels lead to
-the target. The counts' cells cover what the distance to it cannot see, such as a rare failure
-after which a queue fills. They are oversampled until they are rarer than the target itself.
+the target. The other cells cover what the distance to it cannot see, such as a rare failure after
+which a queue fills. They are oversampled until they are rarer than the target itself.
 """
 
-from math import inf
+from math import inf, prod
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rarely.models.runtime.compiled import Floats, Integers
 from rarely.models.runtime.deadline import check_deadline
@@ -35,11 +36,11 @@ _FIRST_ROUND, _GROWTH, _MOST_STEPS = 2000, 1.1, 3e7
 """Steps of the main path in the first round; and of all paths in all rounds."""
 _MEMORY = 0.8
 """What a round leaves of the counts of those before."""
-_LEVELS_BUDGET, _COUNTS_BUDGET = 6.0, 2.0
+_LEVELS_BUDGET, _CUTS_BUDGET, _COUNTS_BUDGET = 6.0, 6.0, 2.0
 """The steps in all cells, over those of the main path."""
-_MOST_COST = 2 * (1 + _LEVELS_BUDGET + _COUNTS_BUDGET)
+_MOST_COST = 2 * (1 + _LEVELS_BUDGET + _CUTS_BUDGET + _COUNTS_BUDGET)
 _ENOUGH_VISITS, _STEPS_IN_A_VISIT, _CALM_ROUNDS = 3, 10, 4
-_FEW_VALUES, _SHORT_PATH = 4, 1000
+_FEW_VALUES, _MOST_FLAGS, _MOST_CUTS, _SHORT_PATH = 4, 8, 200, 1000
 _LEARNING_SCOUTS, _SCOUTS, _EXAMINED_FOR_A_RETRIAL = 2.0, 0.25, 5
 _LEARNING_COPIES, _MOST_COPIES = 8, 256
 _SMALLEST = 1e-290
@@ -56,15 +57,27 @@ class Learned(NamedTuple):
 def _no_oversampling(problem: Problem, usual: Integers) -> Oversampling:
     process = problem.process
     least = process.servers - 1 if process.kind == GUARDED else np.zeros_like(usual)
-    most = np.array([FAR]) if process.kind == LISTED else process.capacity
+    sizes = (np.array([FAR]) if process.kind == LISTED else process.capacity) - least + 1
+    cuts = [
+        cut
+        for cut in dict.fromkeys(map(tuple, problem.cut_sets))
+        if len(cut) > 1 and sizes[list(cut)].max() <= COLUMNS // 2
+        if prod(sizes[list(cut)].tolist()) <= ROWS * COLUMNS
+    ]
+    cuts = cuts if len(cuts) <= _MOST_CUTS else []
+    strides = [prod(sizes[list(cut[:k])].tolist()) for cut in cuts for k in range(len(cut))]
+    is_flag = sizes <= _FEW_VALUES
     farthest = max(problem.levels, problem.home_distance)
     return Oversampling(
-        factors=np.zeros((len(usual) + 1) * ROWS * COLUMNS),
+        factors=np.zeros((len(usual) + len(cuts) + 1) * ROWS * COLUMNS),
         least=np.maximum(least, usual - COLUMNS // 2),
-        has_few_values=most - least < _FEW_VALUES,
+        has_few_values=is_flag & (is_flag.sum() <= _MOST_FLAGS),
+        cut_ends=np.cumsum([0, *map(len, cuts)], dtype=np.int64),
+        cut_places=np.array([place for cut in cuts for place in cut], np.int64),
+        cut_strides=np.array(strides, np.int64),
         level_width=1 + min(farthest, FAR) // (COLUMNS * 3 // 4),
         period=inf,
-        examined=np.ones((COLUMNS, problem.most_events)),
+        examined=np.full((COLUMNS, problem.most_events), _SCOUTS / problem.most_events),
         most_copies=_LEARNING_COPIES,
     )
 
@@ -73,12 +86,18 @@ def _shares(amounts: Floats) -> Floats:
     return np.asarray(amounts / np.maximum(amounts.sum(axis=1, keepdims=True), _SMALLEST))
 
 
+def _is_timed(plan: Oversampling) -> NDArray[np.bool_]:
+    """Of each table: whether its rows are the periods."""
+    is_timed = np.concatenate(
+        [~plan.has_few_values, np.zeros(len(plan.cut_ends) - 1, bool), [True]]
+    )
+    return is_timed[:, None, None]
+
+
 def _over_all_periods(plan: Oversampling, cells: Floats) -> Floats:
     """Tables whose first row has the sum over the periods, if they go by those."""
-    tables = cells.reshape(-1, ROWS, COLUMNS).copy()
-    is_timed = np.append(~plan.has_few_values, True)
-    tables[is_timed] = tables[is_timed].sum(axis=1, keepdims=True) * np.eye(ROWS, 1)
-    return tables
+    tables = cells.reshape(-1, ROWS, COLUMNS)
+    return np.where(_is_timed(plan), tables.sum(axis=1, keepdims=True) * np.eye(ROWS, 1), tables)
 
 
 def _lateness(plan: Oversampling, flow: Floats) -> Floats:
@@ -86,30 +105,37 @@ def _lateness(plan: Oversampling, flow: Floats) -> Floats:
 
     So a level that is seldom reached early is oversampled more while it is early.
     """
-    is_timed = np.append(~plan.has_few_values, True)[:, None, None] & (plan.period < inf)
+    if plan.period == inf:
+        return np.ones((ROWS, 1))
     ends = np.arange(1, ROWS + 1)[:, None] / ROWS
     mean = (_shares(flow.reshape(-1, ROWS, COLUMNS)) * (ends - 0.5 / ROWS)).sum(1, keepdims=True)
     power = np.maximum(mean / (1 - mean), 1)
-    return np.where(is_timed, power * ends ** (power - 1), 1)
+    return np.where(_is_timed(plan), power * ends ** (power - 1), 1)
 
 
 def _flattening(plan: Oversampling, shares: Floats, lateness: Floats, least: float) -> Floats:
     """`shares` is of the main path's steps, and 0 for a cell that is not known."""
+    counts, cuts = slice(len(plan.least)), slice(len(plan.least), -1)
     commonest = shares.sum(axis=1).argmax(axis=1)
     is_beyond_usual = np.arange(COLUMNS) > commonest[-1]
-    counts, levels = (shares[:-1] > least).sum(), (shares[-1, 0, ~is_beyond_usual] > 0).sum()
-    quota = np.full(len(shares), _COUNTS_BUDGET / max(counts, 1))
-    quota[-1] = _LEVELS_BUDGET / max(levels, 1)
-    quota = np.minimum(quota, shares.max(axis=(1, 2)))[:, None, None]
-    shares = np.where(np.append(plan.has_few_values, False)[:, None, None], shares, shares[:, :1])
-    factors = quota / np.maximum(shares * lateness, least) * (shares > 0)
+    quota = shares.max(axis=(1, 2))
+    for tables, budget, is_counted in (
+        (counts, _COUNTS_BUDGET, shares[counts] > least),
+        (cuts, _CUTS_BUDGET, shares[cuts] > least),
+        (slice(-1, None), _LEVELS_BUDGET, shares[-1, 0, ~is_beyond_usual] > 0),
+    ):
+        quota[tables] = np.minimum(quota[tables], budget / max(is_counted.sum(), 1))
+    shares = np.where(_is_timed(plan), shares[:, :1], shares)
+    factors = quota[:, None, None] / np.maximum(shares * lateness, least) * (shares > 0)
     factors[-1, :, is_beyond_usual] = 0
     # A cell that is not known gets the largest factor on the way to it.
-    usual = np.where(np.append(plan.has_few_values, True), COLUMNS, commonest)
+    usual = np.append(np.where(_is_timed(plan).ravel(), commonest, COLUMNS)[:-1], COLUMNS)
     is_above = np.arange(COLUMNS) >= usual[:, None, None]
     upwards = np.maximum.accumulate(factors * is_above, axis=2)
     downwards = np.maximum.accumulate((factors * ~is_above)[:, :, ::-1], axis=2)[:, :, ::-1]
-    return np.where(shares > 0, factors, np.where(is_above, upwards, downwards)).ravel()
+    nearest = np.where(is_above, upwards, downwards)
+    nearest[cuts] = 0
+    return np.where(shares > 0, factors, nearest).ravel()
 
 
 def _examining(yields: Floats, visits: Floats, scouts: float) -> Floats:
@@ -131,6 +157,7 @@ def learn(problem: Problem, asked: Question, usual: Integers, rng: np.random.Gen
         return found[: fill_samples(rng, *how, window, plan, census, stack, int(most), found)]
 
     path_steps = run(_FIRST_ROUND, 16, Census())[:, MAIN_STEPS].mean()
+    plan = plan._replace(examined=np.ones_like(plan.examined))
     if asked.horizon < inf and path_steps < _SHORT_PATH:
         plan = plan._replace(period=asked.horizon / ROWS)
     # A tenth, since the flow into a cell already holds the steps that paths stay there.

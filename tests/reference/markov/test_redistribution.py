@@ -7,7 +7,16 @@ import pytest
 from rarely import PrismModel, RefusalError, simulate, solve
 from rarely.reference.markov.redistribution import learning
 from support.checks import assert_calibrated, assert_estimates
-from support.markov_models import DETOURS, LOSSY, PATH, PLANT, STEPS, open_network, queue
+from support.markov_models import (
+    DETOURS,
+    LOSSY,
+    PATH,
+    PLANT,
+    STEPS,
+    open_network,
+    queue,
+    repairable,
+)
 
 pytestmark = pytest.mark.slow
 HOW = {"method": "redistribution", "seed": 1, "max_seconds": 120}
@@ -67,6 +76,15 @@ def test_a_route_that_the_distance_cannot_see(quantity):
     assert not 0.1 < solve(breakdowns(0), quantity)[0].value / truth < 10
     (estimate,) = simulate(model, quantity, rel_error=0.05, **HOW)
     assert_estimates(estimate, truth, most_error=0.06)
+
+
+def test_cut_sets_whose_components_differ():
+    """The second is as likely as the first, but the nearest cut set is nearly always the first."""
+    rates = {"a": 0.1, "b": 0.1, "c": 1e-10, "d": 1e-4, "e": 1e-4, "f": 1e-4}
+    cuts = [dict.fromkeys(names, 1) for names in ("abc", "def")]
+    model = repairable({name: (1, rate, 1) for name, rate in rates.items()}, cuts)
+    (estimate,) = simulate(model, "unavailability", rel_error=0.02, **HOW)
+    assert_estimates(estimate, solve(model)[0].value, most_error=0.022)
 
 
 def test_capped_retrials_count_for_those_left_out(monkeypatch):
