@@ -34,8 +34,8 @@ from rarely.reference.markov.process import (
     distance,
 )
 from rarely.reference.markov.ranks import importance_at
-from rarely.reference.markov.relevance import relevant_part
 from rarely.reference.markov.rules import DOWN, UP
+from rarely.reference.sampling.relevance import relevant_part
 
 _MAX_RATE_RATIO = 10**140
 _MANY_COUNTS = 6

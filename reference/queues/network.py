@@ -13,8 +13,8 @@ from rarely.models.kinds.queues import QueueNetwork
 from rarely.models.quantity import Quantity
 from rarely.models.runtime.compiled import Floats, inner_kernel, loop_kernel
 from rarely.models.runtime.deadline import poll
-from rarely.reference.markov.relevance import relevant_nodes
 from rarely.reference.queues.replicating import Replicating, Seldom, steps_in_part
+from rarely.reference.sampling.relevance import relevant_nodes
 from rarely.reference.sampling.sampler import SetUp
 
 _WIDEST_RATIO = 10**100

@@ -13,23 +13,27 @@ from rarely.models.errors import InputError, RefusalError, unknown
 from rarely.validation.methods import cells, loss, markov, multicast, queues, tcp_red
 from rarely.validation.methods.method import Method
 
-METHODS: Sequence[Method] = (
+_ROWS = (
     *loss.METHODS,
     *multicast.METHODS,
     queues.INDEPENDENT_PARTS,
     *queues.SIMULATORS,
+    markov.WITHOUT_CYCLES,
     *markov.METHODS,
     *cells.METHODS,
     *queues.SOLVERS,
     *tcp_red.METHODS,
 )
+METHODS: Sequence[Method] = tuple(row for row in _ROWS if row is not markov.WITHOUT_CYCLES)
 LISTED_METHODS = (*METHODS, markov.CUSTOM)
 """With the one that runs only when it is named."""
 
 
 def candidates(verb: str, name: str, model: Model) -> list[Method]:
     """The method called `name`, or those that `auto` tries; only such as apply to the model."""
-    own = [method for method in LISTED_METHODS if method.verb == verb]
+    own = [
+        method for method in (_ROWS if name == "auto" else LISTED_METHODS) if method.verb == verb
+    ]
     chosen = [m for m in own if m.name == name or (name == "auto" and m.automatic)]
     if not chosen:
         for method in LISTED_METHODS:

@@ -20,8 +20,8 @@ from rarely.models.kinds.queues import Queue, QueueNetwork
 from rarely.models.quantity import Quantity
 from rarely.models.runtime.deadline import CutShortError
 from rarely.reference.loss.direct import Direct
-from rarely.reference.markov.relevance import relevant_nodes
 from rarely.reference.queues.siegmund import log_decay
+from rarely.reference.sampling.relevance import relevant_nodes
 from rarely.reference.sampling.sampler import Reading, Sampler, SetUp
 from rarely.reference.sampling.unseen import guarded
 from rarely.validation.methods import candidates
@@ -113,8 +113,9 @@ class Translated(Delegating):
             self._asked, self._log_factor = Quantity("wait-probability"), log_decay(model, quantity)
         if isinstance(model, QueueNetwork):
             self._model = relevant_nodes(model, quantity)
-            if self._model.overloaded:
-                raise RefusalError("needs nodes that are all stable")
+            for name, is_sure in self._model.overloaded.items():
+                why = "is unstable" if is_sure else "may be unstable; give it a capacity"
+                raise RefusalError(f"needs stable nodes, but node {name!r} {why}")
 
     @cached_property
     def _samplers(self) -> list[Sampler[Any]]:

@@ -186,8 +186,13 @@ _REDISTRIBUTION = partial(
     automatic=True,
     code="rarely.reference.markov.redistribution.sampler:redistribution",
 )
-_UNLISTED = {m: form for m, form in FORMS.items() if m not in _OF_LISTED_CHAINS}
-_RATIOS = tuple(m for m, form in _UNLISTED.items() if form in ("mean-time", "long-run"))
+_UNLISTED = tuple(m for m in FORMS if m not in (*_OF_LISTED_CHAINS, "interval-until"))
+
+WITHOUT_CYCLES = _REDISTRIBUTION(
+    quantities=tuple(m for m in _UNLISTED if FORMS[m] in ("mean-time", "long-run")),
+    code="rarely.reference.markov.redistribution.sampler:without_cycles",
+)
+"""`auto` tries it before all others for a chain. It has hope only where cycles are too long."""
 
 METHODS: Sequence[Method] = (
     Method(
@@ -250,11 +255,6 @@ METHODS: Sequence[Method] = (
         digits=CHAIN_DIGITS,
         code="rarely.analytic.chains.slotted:solve",
     ),
-    _REDISTRIBUTION(
-        summary="Splits windows of one long path; tried first where no state recurs often",
-        quantities=_RATIOS,
-        code="rarely.reference.markov.redistribution.sampler:without_cycles",
-    ),
     replace(
         _simulator(
             "truncation",
@@ -282,7 +282,7 @@ METHODS: Sequence[Method] = (
         assumptions=(_NO_LOSSES,),
         automatic=True,
     ),
-    _REDISTRIBUTION(quantities=tuple(m for m in _UNLISTED if m != "interval-until")),
+    _REDISTRIBUTION(quantities=_UNLISTED),
     _REDISTRIBUTION(kinds=("markov-chain",), assumptions=(), quantities=("at",)),
     _simulator(
         "subsolution",

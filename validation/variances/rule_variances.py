@@ -25,7 +25,6 @@ from rarely.models.runtime.effort import Effort
 from rarely.reference.loss.a_cycles.sampler import ACycles
 from rarely.reference.markov.cycles import Cycles, Family
 from rarely.reference.markov.own_rules.states import states_of
-from rarely.reference.markov.truncated_paths import TruncatedPaths
 from rarely.reference.sampling.sampler import Sampler, SetUp
 from rarely.reference.static.decomposed import Decomposed
 from rarely.reference.static.shared_samples import SharedSamples
@@ -201,7 +200,7 @@ def rule_variances(
         if forced := model.forced_value(quantity):
             raise RefusalError(f"draws no samples: {quantity} is {forced[0]}, as {forced[1]}")
         (sampler,) = method.load()(model, [quantity], set_up, **settings)
-        if isinstance(sampler, TruncatedPaths):
+        if isinstance(model, Markovian) and not isinstance(sampler, Cycles):
             raise RefusalError("has no known exact variance")
         if not isinstance(model, Markovian):
             return _of_loss_system(model, sampler, name, effort, request)

@@ -7,7 +7,7 @@ import pytest
 from rarely import PrismModel, QueueNetwork, simulate, solve
 from rarely.models.formats.prism.writing import to_prism
 from rarely.reference.markov.guarded.slicing import sliced
-from rarely.reference.markov.relevance import relevant_part
+from rarely.reference.sampling.relevance import relevant_part
 from support.checks import assert_close, assert_estimates
 from support.markov_models import asked_of, open_network, queue, repairable
 from support.markov_oracle import markov_value

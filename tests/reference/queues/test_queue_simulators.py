@@ -113,7 +113,7 @@ def test_an_unstable_queue_says_so():
         report = simulate(model, "mean-number")
         assert report[0].value == inf and "is unstable" in report.notes[0]
     lossy = [node("a", 9, {"b": 1}, arrival_rate=3, capacity=1), node("b", 2)]
-    with pytest.raises(RefusalError, match="cannot tell whether node 'b' is stable"):
+    with pytest.raises(RefusalError, match="node 'b' may be unstable; give it a capacity"):
         simulate(QueueNetwork(nodes=lossy), "mean-number:b")
 
 

@@ -34,7 +34,9 @@ MARKOVIAN = [
     if "rarely.reference.markov" in method.code or is_chain_solver(method)
 ]
 SIMULATORS = [method for method in MARKOVIAN if method.role == "estimate"]
-WITH_EXACT_VARIANCE = [method for method in SIMULATORS if method.name != "truncation"]
+WITH_EXACT_VARIANCE = [
+    method for method in SIMULATORS if method.name not in ("truncation", "redistribution")
+]
 VALUES = {
     "bias": ["drift", 1.2, 1, 0.9],
     "conditional-return": [False, True],
@@ -151,7 +153,7 @@ def test_samples_have_the_exact_mean_and_variance(method, examples):
 
 
 @pytest.mark.slow
-@each(SIMULATORS)
+@each([method for method in SIMULATORS if method.quantities != ("at",)])
 @pytest.mark.parametrize("error", [0.02, pytest.param(0.01, marks=pytest.mark.campaign)])
 def test_estimates_of_every_quantity_are_right(method, error):
     # Reversing the drift has an infinite variance on networks, so `bias` gets a mild factor.

@@ -1,7 +1,7 @@
 """Leave out the part of a model that has no bearing on a quantity.
 
 Its events would only multiply the states to explore, and lengthen the cycles. For the PRISM
-language, `guarded/slicing.py` does the same.
+language, `markov/guarded/slicing.py` does the same.
 """
 
 from rarely.models.kinds.markovian import FORMS, Markovian, closure
