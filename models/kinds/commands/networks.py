@@ -10,6 +10,7 @@ from rarely.models.kinds.commands.sketch import (
     Operand,
     Sketch,
     any_of,
+    apply,
     down,
     formula,
     only_fields,
@@ -18,38 +19,57 @@ from rarely.models.kinds.commands.sketch import (
     up,
 )
 from rarely.models.kinds.loss.network import LossNetwork
+from rarely.models.kinds.loss.traffic import Demands, TrafficClass
 from rarely.models.quantity import Quantity
 
-_CLASS_FIELDS = "name arrival_rate service_rate demand route priority population servers reserve"
+_CLASS_FIELDS = (
+    "name arrival_rate service_rate demand route alternates priority population servers reserve "
+    "alternate_reserve"
+)
+
+
+def _served(traffic: TrafficClass, on_route: Formula, calls: Formula) -> Formula:
+    """The calls of a class share its servers equally."""
+    if not traffic.servers:
+        return on_route
+    served = calls.at_most(traffic.servers)
+    return served if on_route == calls else apply("/", on_route * served, calls, type="double")
 
 
 def loss_network(network: LossNetwork, quantity: Quantity) -> Description:
-    if not (network.has_fixed_routes and network.has_one_priority):
-        raise RefusalError("needs fixed routes and one priority")
+    if not network.has_one_priority:
+        raise RefusalError("needs one priority")
     only_fields(network, "links classes")
-    sketch = Sketch()
-    calls = {
-        traffic.name: sketch.counter(f"n{k}", network.most_calls(traffic), traffic.name)
-        for k, traffic in enumerate(network.classes)
-    }
+    sketch, links = Sketch(), network.links
+    flows: dict[str, list[tuple[Demands, Formula, int]]] = {}
+    for k, traffic in enumerate(network.classes):
+        flows[traffic.name] = []
+        for rank, route in enumerate(map(traffic.demands_on, traffic.routes)):
+            most = traffic.most_calls([route], links)
+            calls = sketch.counter(f"n{k}_{rank}" if rank else f"n{k}", most, traffic.name)
+            flows[traffic.name].append((route, calls, most))
+    every = [flow for own in flows.values() for flow in own]
     used = {
-        link: total(calls[traffic.name] * traffic.demands[link] for traffic in classes)
-        for link, classes in network.carried.items()
+        j: total(n * route[j] for route, n, most in every if most and j in route) for j in links
     }
     blocked: dict[str, Formula] = {}
+    diverted: dict[str, Formula] = {}
     sources: dict[str, Formula] = {}
     for traffic in network.classes:
         only_fields(traffic, _CLASS_FIELDS)
-        name, n, most = traffic.name, calls[traffic.name], network.most_calls(traffic)
-        needs = {link: units + (traffic.reserve or 0) for link, units in traffic.demands.items()}
-        spare = {link: network.links[link] - units for link, units in needs.items()}
-        blocked[name] = any_of(left < 0 or used[link] > left for link, left in spare.items())
-        population = traffic.population
-        sources[name] = formula(Fraction(population)) - n if population else formula(1)
-        if most:
-            sketch.event((n < most) & ~blocked[name], sources[name] * traffic.arrival_rate, up(n))
-            served = n.at_most(min(traffic.servers, most)) if traffic.servers else n
-            sketch.event(n > 0, served * traffic.service_rate, down(n))
+        name, population = traffic.name, traffic.population
+        calls = total(n for _, n, _ in flows[name])
+        sources[name] = formula(Fraction(population)) - calls if population else formula(1)
+        blocked[name] = formula(True)
+        for route, n, most in flows[name]:
+            spare = {j: links[j] - units - traffic.reserve_on(route) for j, units in route.items()}
+            full = any_of(left < 0 or used[link] > left for link, left in spare.items())
+            if most:
+                arrives = (n < most) & blocked[name] & ~full
+                sketch.event(arrives, sources[name] * traffic.arrival_rate, up(n))
+                sketch.event(n > 0, _served(traffic, n, calls) * traffic.service_rate, down(n))
+            blocked[name] &= full
+            diverted.setdefault(name, full)
     measure, name = quantity
     if measure == "blocking":
         return sketch.share(blocked[name])
@@ -63,6 +83,8 @@ def loss_network(network: LossNetwork, quantity: Quantity) -> Description:
         return sketch.mean(lost, total(offered.values()))
     if measure == "utilisation":
         return sketch.mean(used[name], network.links[name])
+    if measure == "rerouting" and len(flows[name]) > 1:
+        return sketch.mean((diverted[name] & ~blocked[name]).then(sources[name]), sources[name])
     if measure in ("preemption", "rerouting"):
         return sketch.share(formula(False))
     raise undescribed(quantity)
