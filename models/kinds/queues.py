@@ -185,9 +185,19 @@ class Queue(Markovian):
                 return to_decimal(self.servers / self.service.mean), self._instability
         return inf if measure.startswith("mean") else int(measure != "number"), self._instability
 
+    @property
+    def _fills_before_it_empties(self) -> bool:
+        gaps, services = self.arrival.atoms, self.service.atoms
+        if not (gaps and services) or self.patience:
+            return False
+        is_tied = min(services) == max(gaps) and self.ties == "arrival-first"
+        return (min(services) > max(gaps) or is_tied) and max(services) > self.servers * min(gaps)
+
     def forced_value(self, quantity: Quantity) -> tuple[float | Decimal, str] | None:
         if quantity.measure in STEADY or not self.capacity:
             return self._forced_in_the_long_run(quantity)
         if quantity.measure == "overflow" and self.capacity == 1 and self.load:
             return 1, "the first arrival reaches the level"
+        if quantity.measure == "overflow" and self._fills_before_it_empties:
+            return 1, "every service outlasts every gap, so the queue is never empty again"
         return super().forced_value(quantity)
