@@ -3,6 +3,7 @@
 Lassila (2001), 2.3.1 and 2.3.2. His Y is `on`, d is `demand` and S is `occupancy`.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -96,6 +97,11 @@ class FreeTree:
         on = np.empty(len(free) * len(shares), dtype=np.int64)
         _blocked_shares(self.links, leaf, shares, blamed, states, on, free, results)
         return results
+
+    def occupancies(self, states: Integers, links: Sequence[str]) -> Integers:
+        """By link and state."""
+        on = states.reshape(len(states), *self.loads.shape)
+        return np.array([on[:, self.below[link]].any(axis=1) @ self.links.demand for link in links])
 
     def rejection(self, leaf: int, shares: Floats, states: Integers) -> tuple[Floats, Floats]:
         """The two terms of eq. 2.27."""

@@ -10,7 +10,7 @@ from rarely.reference.static.subproblem import logarithm
 
 
 @loop_kernel
-def _spread_to_leaves(
+def spread_to_leaves(
     rng: np.random.Generator, carried: Integers, leaves: Integers, last: Floats, states: Integers
 ) -> None:
     """Step 1b. `states` holds free draws, which stand while an earlier leaf will watch."""
@@ -26,25 +26,30 @@ def _spread_to_leaves(
                     is_owed = False
 
 
+def last_watchers(loads: Floats) -> tuple[Floats, Floats]:
+    """By leaf and channel, given that one up to that leaf watches: the logs of the chances that no
+    earlier one does, and that one does."""
+    # Eq. 2.32: a channel is off at the first u leaves with the exponential of minus their load.
+    so_far = np.cumsum(loads, axis=0)
+    before = np.vstack([np.zeros_like(so_far[0]), so_far[:-1]])
+    log_any = np.where(so_far > 0, log_on(so_far), 0)
+    return log_on(loads) - before - log_any, log_on(before) - log_any  # eq. 2.33
+
+
 class BelowFullLink(Law):
     """Eq. 2.28. Step 1a is the inverse convolution of a loss network, with a class per channel."""
 
     def __init__(self, free: FreeTree, leaves: Integers, link: BlockingSet) -> None:
         loads = free.loads
         self._loads, self._free, self._leaves, self._link = loads, free.law, leaves, link
-        # Eq. 2.32: a channel is off at the first u leaves with the exponential of minus their load.
-        so_far = np.cumsum(loads[leaves], axis=0)
-        before = np.vstack([np.zeros_like(so_far[0]), so_far[:-1]])
-        log_any = np.where(so_far > 0, log_on(so_far), 0)
-        self._log_last = log_on(loads[leaves]) - before - log_any  # eq. 2.33
-        self._log_not_last = log_on(before) - log_any
+        self._log_last, self._log_not_last = last_watchers(loads[leaves])
         self._last = np.exp(self._log_last)
 
     def fill(self, rng: np.random.Generator, states: Integers) -> None:
         carried = np.zeros((len(states), self._loads.shape[1]), dtype=np.int64)
         self._link.fill(rng, carried)
         self._free.fill(rng, states)
-        _spread_to_leaves(rng, carried, self._leaves, self._last, states)
+        spread_to_leaves(rng, carried, self._leaves, self._last, states)
 
     def log_density(self, states: Integers) -> Floats:
         on = states.reshape(len(states), *self._loads.shape) == 1

@@ -1,26 +1,31 @@
-"""`rejection` and `inverse-convolution` for a multicast tree. A sample is one state."""
+"""The methods for a multicast tree. A sample is one state."""
 
 from collections.abc import Iterator, Sequence
 from functools import cache, partial
-from math import log
+from itertools import product
+from math import inf, log, sqrt
 
 import numpy as np
 
 from rarely.models.errors import RefusalError
 from rarely.models.kinds.multicast_tree import MulticastTree
 from rarely.models.quantity import Quantity
-from rarely.models.runtime.compiled import Floats
+from rarely.models.runtime.compiled import Floats, Integers
 from rarely.reference.multicast.free_tree import FreeTree, viewer_tables
 from rarely.reference.multicast.full_link import BelowFullLink
+from rarely.reference.multicast.joint_law import JointLaw, narrowed
 from rarely.reference.sampling.sampler import SetUp
 from rarely.reference.static.decomposed import Decomposed
 from rarely.reference.static.full_link import LinkTable
 from rarely.reference.static.shared_samples import SharedSamples, numerator_of
-from rarely.reference.static.subproblem import Subproblem
+from rarely.reference.static.subproblem import LogScore, Subproblem
 from rarely.reference.static.table_limit import TableBudget
 
 _LEAST_LOAD = 1e-300
 _NO_CHANNEL = -1
+_FEW_CHANNELS = 12
+_WASTEFUL = 12.0
+"""The relative standard deviation of one sample."""
 
 
 def _free_tree(tree: MulticastTree) -> FreeTree:
@@ -34,6 +39,13 @@ def _free_tree(tree: MulticastTree) -> FreeTree:
 def _requests(tree: MulticastTree, quantity: Quantity) -> tuple[str, Floats]:
     leaf, shares = tree.requests(quantity)
     return leaf.name, np.array(shares, dtype=np.float64)
+
+
+class _OneLinkAtATime(Decomposed):
+    def is_hopeless(self) -> bool:
+        """Whether a pilot wastes most of its states, as they overfill other links."""
+        (pilot,) = self.read(self.run(np.random.default_rng(0), self.chunk_size, None))
+        return pilot.relative_error * sqrt(self.chunk_size) > _WASTEFUL
 
 
 def rejection(
@@ -89,6 +101,40 @@ def inverse_convolution(
 
     fits = Subproblem("fits", free.most, free.law, free.log_fits)
     return [
+        _OneLinkAtATime(quantity, list(numerators(*_requests(tree, quantity))), fits, allocation)
+        for quantity in quantities
+    ]
+
+
+def joint_convolution(
+    tree: MulticastTree, quantities: Sequence[Quantity], set_up: SetUp, *, allocation: str
+) -> list[Decomposed]:
+    """One subproblem for each link of the route, and each channel asked for if they are few."""
+    free, budget = _free_tree(tree), TableBudget()
+    demand = free.links.demand
+    fitting = narrowed(free, JointLaw(free, [], budget), budget)
+    log_fits = partial(_shifted, free.log_fits, fitting.log_probability)
+    fits = Subproblem("fits", free.most, fitting, log_fits, fitting.log_probability)
+
+    def numerators(leaf: str, shares: Floats) -> Iterator[Subproblem]:
+        asked = np.flatnonzero(shares)
+        kind = np.arange(len(shares)) if len(asked) <= _FEW_CHANNELS else demand
+        for value, link in product(np.unique(kind[asked]), tree.route(leaf)):
+            own = np.where(kind == value, shares, 0)
+            first, *more = np.flatnonzero(own).tolist()
+            full = int(demand[first]), _NO_CHANNEL if more else first
+            law = narrowed(free, JointLaw(free, [link.name], budget, full), budget)
+            if (log_ratio := law.log_probability) > -inf:
+                place = (free.number[leaf], own, free.number[link.name])
+                log_score = partial(free.log_blamed, *place, log_ratio)
+                name = f"link {link.name}, channel {tree.channels[first].name}"
+                yield Subproblem(name, free.most, law, log_score, log_ratio + log(own.sum()))
+
+    return [
         Decomposed(quantity, list(numerators(*_requests(tree, quantity))), fits, allocation)
         for quantity in quantities
     ]
+
+
+def _shifted(log_score: LogScore, log_ratio: float, states: Integers) -> Floats:
+    return log_score(states) + log_ratio

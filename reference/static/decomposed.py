@@ -40,8 +40,9 @@ class Decomposed(Sampler[Strata]):
         self.chunk_size = max(denominator.chunk_size(usual), 16 * len(numerators))
         self.late_chunk_size = max(denominator.chunk_size(_LATE_SAMPLES), self.chunk_size)
         self._pilot = pilot
-        self._log_scale = max((each.log_unit for each in numerators), default=0.0)
-        self._units = np.array([exp(each.log_unit - self._log_scale) for each in numerators])
+        log_largest = max((each.log_unit for each in numerators), default=0.0)
+        self._log_scale = log_largest - denominator.log_unit
+        self._units = np.array([exp(each.log_unit - log_largest) for each in numerators])
 
     def _importance(self, past: Strata | None) -> Floats:
         """Each subproblem's standard deviation, as a share of the result."""

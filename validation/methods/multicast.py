@@ -34,6 +34,15 @@ METHODS: Sequence[Method] = (
         code="rarely.reference.multicast.methods:inverse_convolution",
     ),
     _tree(
+        name="joint-convolution",
+        role="estimate",
+        summary="The same, given that the narrow links fit as well",
+        source="Ours, after Lassila (2001), section 2.3.3",
+        options=(ALLOCATION,),
+        automatic=True,
+        code="rarely.reference.multicast.methods:joint_convolution",
+    ),
+    _tree(
         name="rejection",
         role="estimate",
         summary="Plain Monte Carlo: draws the leaves freely, and keeps the states that fit",
