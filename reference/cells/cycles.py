@@ -20,6 +20,7 @@ from rarely.reference.cells.system import (
     State,
     System,
     copy_state,
+    is_calm,
     poll_for,
     step,
 )
@@ -71,7 +72,7 @@ def run_cycle(
         log_weight += log_ratio
         if phase == ESTIMATION and log_weight < plan.log_weight:
             phase = RECOVERY
-        if state[HELD] <= plan.floor:
+        if state[HELD] <= plan.floor and is_calm(system, state):
             phase, is_over = PLAIN, True
     if not losses:
         return -inf, log_weight, cells, steps

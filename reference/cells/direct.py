@@ -17,6 +17,8 @@ RELAXATIONS = 100
 _CHUNK_WORK, _PILOT_CHUNKS = 2**21, 4
 _COMMON_ENOUGH = 0.2
 """The share of replications with a hit at which `auto` has no use for a rule."""
+_SLOW = 0.04
+"""The pilot's relative error from which a rule that fits well is quicker."""
 
 
 @loop_kernel
@@ -77,6 +79,8 @@ class Windows(Sampler[Replications]):
 
     def is_hopeless(self) -> bool:
         pilot = self.run(np.random.default_rng(0), _PILOT_CHUNKS * self.chunk_size, None)
+        if self.subject.is_small_switch and pilot.read(0).relative_error > _SLOW:
+            return True
         return bool(pilot.seen[0, 0] < _COMMON_ENOUGH * pilot.count)
 
     def read(self, tally: Replications) -> list[Reading]:

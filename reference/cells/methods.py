@@ -11,12 +11,13 @@ from rarely.models.kinds.slotted_queue import SlottedQueue
 from rarely.models.quantity import Quantity
 from rarely.reference.cells.cycles import Plan
 from rarely.reference.cells.direct import RELAXATIONS, Windows
+from rarely.reference.cells.fitted_part import refitted
 from rarely.reference.cells.resampling import Ladder
 from rarely.reference.cells.samplers import BiasedCycles, Populations
 from rarely.reference.cells.slotted_queue import slotted_subject
 from rarely.reference.cells.switch import switch_subject
 from rarely.reference.cells.system import Climbing, Multipliers, Subject
-from rarely.reference.cells.timed_queue import timed_subject
+from rarely.reference.cells.timed_subject import timed_subject
 from rarely.reference.sampling.sampler import Sampler, SetUp
 
 CellModel = Queue | SlottedQueue | CellSwitch
@@ -31,6 +32,7 @@ _TWIST_TOLERANCE = 0.02
 _WARM_UP = 10
 """Relaxation times, before the first cycle of a switch."""
 _LONGEST_REPLICATION = 10**8
+_SELDOM_CROWDED = 0.002
 _MOST_POPULATION_BYTES = 2**30
 _PRINTED_START = "cycles that start as printed are biased; leave out start for a sound estimate"
 
@@ -147,7 +149,7 @@ def exponential_twist(
 ) -> BiasedCycles:
     if not subject.decay:
         raise RefusalError("needs a load below 1, and a queue that can grow")
-    return BiasedCycles(
+    cycles = BiasedCycles(
         quantities=[quantity],
         subject=subject,
         system=subject.twisted() if subject.twisted else subject.biased(subject.decay, {}),
@@ -155,6 +157,7 @@ def exponential_twist(
         most_steps=max_steps,
         is_twist=True,
     ).balanced()
+    return refitted(cycles) if isinstance(model, Queue) else cycles
 
 
 @_method
@@ -164,7 +167,8 @@ def resampling(
     if 2 * population * subject.start.nbytes > _MOST_POPULATION_BYTES:
         raise RefusalError("needs over 1 GiB for this population")
     # A queue's twist holds only while all its servers are busy, so it gets none.
-    system, decay, crowded = subject.climbing() if subject.climbing else Climbing(subject.plain)
+    climbing = subject.climbing() if subject.climbing else Climbing(subject.plain)
+    system, decay, crowded, is_seldom_watched = climbing
     stride = min(ceil(1 / decay), subject.top) if decay else 1
     return Populations(
         quantities=[quantity],
@@ -174,5 +178,6 @@ def resampling(
         most_steps=max_steps,
         size=population,
         crowded_starts=crowded,
+        is_ill_suited=subject.is_small_switch or is_seldom_watched or crowded < _SELDOM_CROWDED,
         ladder=Ladder(subject.top, stride, decay),
     )

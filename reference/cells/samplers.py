@@ -53,13 +53,13 @@ class BiasedCycles(Stepping):
     """Of another method's bias, as a share of the twist. 0 if that is not known."""
     doubts: tuple[str, ...] = ()
 
-    def _records(self, rng: np.random.Generator, samples: int, most_steps: int) -> Floats:
+    def records(self, rng: np.random.Generator, samples: int, most_steps: int) -> Floats:
         records, start = np.zeros((samples, 5)), self.subject.start
         how = (start.copy(), start.copy(), self.plan, most_steps, records)
         return records[: cycle_samples(self.system, rng, *how)]
 
     def draw(self, rng: np.random.Generator, samples: int, most_steps: int) -> Tally:
-        records = self._records(rng, samples, most_steps).T
+        records = self.records(rng, samples, most_steps).T
         with np.errstate(divide="ignore"):
             offered, first = np.log(records[OFFERED]), records[FIRST_WEIGHT]
         moments = Moments.of(np.array([records[SCORE], offered, first, first]))
@@ -159,8 +159,12 @@ class Populations(BiasedCycles):
     size: int
     ladder: Ladder
     crowded_starts: float
+    is_ill_suited: bool
 
-    def _records(self, rng: np.random.Generator, samples: int, most_steps: int) -> Floats:
+    def is_hopeless(self) -> bool:
+        return self.is_ill_suited or super().is_hopeless()
+
+    def records(self, rng: np.random.Generator, samples: int, most_steps: int) -> Floats:
         records, start = np.zeros((samples, 5)), self.subject.start
         states, spare = np.zeros((2, self.size, len(start)), start.dtype)
         for sample, record in enumerate(records):

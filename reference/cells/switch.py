@@ -31,7 +31,7 @@ from rarely.reference.cells.system import (
     step,
 )
 
-LOW, HIGH, LOW_OUTPUT, HIGH_OUTPUT, NEXT, _MIDDLE, _LINKS, _OUTPUTS = *range(7), 8
+LOW, HIGH, LOW_OUTPUT, HIGH_OUTPUT, NEXT, _MIDDLE, LINKS, OUTPUTS = *range(7), 8
 """Rows of the state, each with a place for every port: the cells of each priority, the output of
 the first of them, and what arrives next (0 for nothing, else 1 + its priority). The rest is
 scratch: the order of the middle elements, and the contests for the links of the two later
@@ -41,6 +41,9 @@ _ROWS = 10
 _CONTENDER_LOADS, _LEAST_LOG_ODDS = 12, 5
 _PILOT_SLOTS = 400_000
 """Over all ports."""
+_FEW_PLACES = 100
+"""In the other buffers. With more, the contexts of `change-point` tell too little."""
+_SELDOM = 0.1
 
 
 class Fabric(NamedTuple):
@@ -59,27 +62,27 @@ class Fabric(NamedTuple):
 
 
 @inner_kernel
-def _at(fabric: Fabric, row: int, port: int) -> int:
+def at(fabric: Fabric, row: int, port: int) -> int:
     return OWN + row * fabric.ports + port
 
 
 @inner_kernel
-def _below(rng: np.random.Generator, count: int) -> int:
+def below(rng: np.random.Generator, count: int) -> int:
     return int(rng.random() * count)
 
 
 @inner_kernel
-def _admit(fabric: Fabric, rng: np.random.Generator, state: State, port: int, priority: int) -> int:
+def admit(fabric: Fabric, rng: np.random.Generator, state: State, port: int, priority: int) -> int:
     """The priority of the cell that is lost, or -1."""
-    lows, own = _at(fabric, LOW, port), _at(fabric, priority, port)
+    lows, own = at(fabric, LOW, port), at(fabric, priority, port)
     lost = -1
-    if state[lows] + state[_at(fabric, HIGH, port)] == fabric.capacity:
+    if state[lows] + state[at(fabric, HIGH, port)] == fabric.capacity:
         if priority == LOW or state[lows] == 0:
             return priority
         state[lows] -= 1
         lost = LOW
     if state[own] == 0:
-        state[_at(fabric, LOW_OUTPUT + priority, port)] = _below(rng, fabric.ports)
+        state[at(fabric, LOW_OUTPUT + priority, port)] = below(rng, fabric.ports)
     state[own] += 1
     return lost
 
@@ -100,18 +103,20 @@ def _enter(
 
 
 @inner_kernel
-def _first_priority(fabric: Fabric, state: State, port: int) -> int:
-    return HIGH if state[_at(fabric, HIGH, port)] else LOW
+def first_priority(fabric: Fabric, state: State, port: int) -> int:
+    return HIGH if state[at(fabric, HIGH, port)] else LOW
 
 
 @inner_kernel
-def _cross(fabric: Fabric, rng: np.random.Generator, state: State, odds: float) -> float:
-    """One attempt by the first cell of each buffer. Returns the log ratio."""
+def contend(
+    fabric: Fabric, rng: np.random.Generator, state: State, odds: float
+) -> tuple[float, int]:
+    """Hold the contests of each buffer's first cell. The log ratio, and the watched cell's link."""
     ports, width, log_ratio = fabric.ports, fabric.width, 0.0
     links, outputs, middles = (
-        _at(fabric, _LINKS, 0),
-        _at(fabric, _OUTPUTS, 0),
-        _at(fabric, _MIDDLE, 0),
+        at(fabric, LINKS, 0),
+        at(fabric, OUTPUTS, 0),
+        at(fabric, _MIDDLE, 0),
     )
     watched, watched_link = ports - 1, -1
     for place in range(ports):
@@ -119,15 +124,15 @@ def _cross(fabric: Fabric, rng: np.random.Generator, state: State, odds: float) 
     for element in range(0, ports, width):
         taken = 0
         for port in range(element, element + width):
-            priority = _first_priority(fabric, state, port)
-            if state[_at(fabric, priority, port)] == 0:
+            priority = first_priority(fabric, state, port)
+            if state[at(fabric, priority, port)] == 0:
                 continue
             # The next middle element of a shuffle.
-            pick = middles + taken + _below(rng, width - taken)
+            pick = middles + taken + below(rng, width - taken)
             middle = state[pick]
             state[pick], state[middles + taken] = state[middles + taken], middle
             taken += 1
-            output = state[_at(fabric, LOW_OUTPUT + priority, port)]
+            output = state[at(fabric, LOW_OUTPUT + priority, port)]
             link = output - output % width + middle
             own, watched_link = (odds, link) if port == watched else (1.0, watched_link)
             log_ratio += _enter(fabric, rng, state, links + link, port, own)
@@ -137,15 +142,23 @@ def _cross(fabric: Fabric, rng: np.random.Generator, state: State, odds: float) 
         link -= ports if link >= ports else 0
         if state[links + ports + link]:
             port = state[links + link]
-            output = state[_at(fabric, LOW_OUTPUT + _first_priority(fabric, state, port), port)]
+            output = state[at(fabric, LOW_OUTPUT + first_priority(fabric, state, port), port)]
             own = odds if port == watched else 1.0
             log_ratio += _enter(fabric, rng, state, outputs + output, port, own)
+    return log_ratio, watched_link
+
+
+@inner_kernel
+def _cross(fabric: Fabric, rng: np.random.Generator, state: State, odds: float) -> float:
+    """The winners leave. Returns the log ratio."""
+    ports, outputs = fabric.ports, at(fabric, OUTPUTS, 0)
+    log_ratio, _ = contend(fabric, rng, state, odds)
     for output in range(ports):
         if state[outputs + ports + output]:
             port = state[outputs + output]
-            priority = _first_priority(fabric, state, port)
-            state[_at(fabric, priority, port)] -= 1
-            state[_at(fabric, LOW_OUTPUT + priority, port)] = _below(rng, ports)
+            priority = first_priority(fabric, state, port)
+            state[at(fabric, priority, port)] -= 1
+            state[at(fabric, LOW_OUTPUT + priority, port)] = below(rng, ports)
     return log_ratio
 
 
@@ -158,10 +171,10 @@ def _step(
     if state[HELD] and not state[LEVEL]:
         phase = PLAIN  # No service of a watched cell would offset the twist of the source.
     for port in range(fabric.ports):
-        arrival = state[_at(fabric, NEXT, port)]
+        arrival = state[at(fabric, NEXT, port)]
         trials = fabric.trials if port == watched else fabric.contender_trials
         if arrival:
-            lost = _admit(fabric, rng, state, port, arrival - 1)
+            lost = admit(fabric, rng, state, port, arrival - 1)
             if fabric.watches_all or port == watched:
                 offered += fabric.counts[arrival - 1]
                 counted += fabric.counts[lost] if lost >= 0 else 0.0
@@ -173,12 +186,12 @@ def _step(
             arrival, log_ratio = arrival + is_high, log_ratio + of_priority
         elif arrival and fabric.high_share and rng.random() < fabric.high_share:
             arrival += HIGH
-        state[_at(fabric, NEXT, port)] = arrival
+        state[at(fabric, NEXT, port)] = arrival
     log_ratio += _cross(fabric, rng, state, fabric.odds[phase])
-    highs = state[_at(fabric, HIGH, watched)]
-    state[HELD] = highs + state[_at(fabric, LOW, watched)]
+    highs = state[at(fabric, HIGH, watched)]
+    state[HELD] = highs + state[at(fabric, LOW, watched)]
     state[LEVEL] = highs if only_high else state[HELD]
-    state[ARRIVING] = min(state[_at(fabric, NEXT, watched)], 1)
+    state[ARRIVING] = min(state[at(fabric, NEXT, watched)], 1)
     return counted, offered, log_ratio
 
 
@@ -188,10 +201,10 @@ def _log_promise(fabric: Fabric, state: State) -> float:
     total = 0.0
     for port in range(fabric.ports):
         trials = fabric.trials if port == fabric.ports - 1 else fabric.contender_trials
-        if state[_at(fabric, NEXT, port)]:
+        if state[at(fabric, NEXT, port)]:
             total += trials[ESTIMATION, WAKES, 0] - trials[ESTIMATION, WAKES, 1]
         if port < fabric.ports - 1:
-            cells = state[_at(fabric, LOW, port)] + state[_at(fabric, HIGH, port)]
+            cells = state[at(fabric, LOW, port)] + state[at(fabric, HIGH, port)]
             total += fabric.contender_twist * min(cells, fabric.capacity - state[LEVEL])
     return total
 
@@ -199,7 +212,7 @@ def _log_promise(fabric: Fabric, state: State) -> float:
 def _blocked_share(fabric: Fabric, start: State) -> Fraction:
     """Of the attempts of a buffer that never empties: it is full, and loses a cell for each."""
     state, trials = start.copy(), fabric.trials.copy()
-    state[_at(fabric, LOW, fabric.ports - 1)] = fabric.capacity
+    state[at(fabric, LOW, fabric.ports - 1)] = fabric.capacity
     trials[ESTIMATION, :2] = 0, 0, 1
     flooded = fabric._replace(trials=trials, counts=np.ones(2), watches_all=False)
     slots = max(_PILOT_SLOTS // fabric.ports, 2000)
@@ -228,7 +241,7 @@ def _climbing(switch: CellSwitch, share: Fraction, plain: Fabric, start: State) 
             odds = np.array([1, exp(-min(decay, _LEAST_LOG_ODDS)), 1])
             fabric = fabric._replace(trials=trials.table(decay, {}), odds=odds)
             crowd = min(ceil(count * (rise + (1 - rise) * load)) + 1, count)
-            best = Climbing(fabric, decay, float(bdtrc(crowd - 1, count, load)))
+            best = Climbing(fabric, decay, float(bdtrc(crowd - 1, count, load)), share < _SELDOM)
     return best
 
 
@@ -239,7 +252,7 @@ def switch_subject(switch: CellSwitch, quantity: Quantity) -> Subject:
     table = Trials(switch.arrival, Fraction(0), share).table(0, {})
     plain = Fabric(*shape, True, table, np.ones(3), table, 0.0)
     start = np.zeros(OWN + _ROWS * switch.ports, dtype=np.int64)
-    start[_at(plain, _MIDDLE, 0) :][: switch.width] = range(switch.width)
+    start[at(plain, _MIDDLE, 0) :][: switch.width] = range(switch.width)
     trials = Trials(switch.arrival, _blocked_share(plain, start))
 
     def biased(theta: float, multipliers: Multipliers) -> Fabric:
@@ -257,4 +270,5 @@ def switch_subject(switch: CellSwitch, quantity: Quantity) -> Subject:
         biased=biased,
         climbing=partial(_climbing, switch, share, plain, start),
         plain=plain,
+        is_small_switch=(switch.ports - 1) * switch.capacity <= _FEW_PLACES,
     )

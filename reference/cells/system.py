@@ -48,6 +48,12 @@ def log_promise(system: System, state: State) -> float:
     return 0.0
 
 
+@by_first_type
+def is_calm(system: System, state: State) -> bool:
+    """Whether a cycle may end here, if few enough are held. None should begin at a rare state."""
+    return True
+
+
 @inner_kernel
 def copy_state(source: State, target: State) -> None:
     for place in range(len(source)):
@@ -87,6 +93,8 @@ class Climbing(NamedTuple):
     decay: float = 0.0
     crowded_starts: float = 1.0
     """The share of cycles that begin with as many contenders as the paths to the event have."""
+    is_seldom_watched: bool = False
+    """Whether few of a cycle's cells have the priority that leads to the event."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -120,6 +128,8 @@ class Subject:
     """Whether that system mixes several twists."""
     may_split: bool = False
     """Whether that may fail, while levels are easy enough to reach for `resampling`."""
+    is_small_switch: bool = False
+    """Whether `change-point` is sure to fit it well."""
     log_bound: float = inf
     """On the weight with which the whole twist reaches the event."""
     routes: Sequence[Route] = ()

@@ -204,6 +204,17 @@ METHODS: Sequence[Method] = (
     ),
     _for_switch(_DIRECT, options=(_LENGTH, _SWITCH_STEPS)),
     _for_switch(_RESAMPLING, options=(_POPULATION, _SWITCH_STEPS)),
+    Method(
+        name="change-point",
+        role="estimate",
+        summary="Biases all inputs from a random slot on, by odds fitted to the paths to loss",
+        source="Ours: cross-entropy, with weights from the Shiryaev-Roberts statistic",
+        kinds=_SWITCH,
+        quantities=("loss",),
+        options=(_SWITCH_STEPS,),
+        automatic=True,
+        code="rarely.reference.cells.change_point.sampler:prepare",
+    ),
     _for_switch(
         _DYNAMIC,
         options=(

@@ -8,7 +8,7 @@ from scipy.stats import binom
 
 from rarely import VideoMultiplexer, simulate, solve
 from rarely.reference.cells import methods
-from rarely.reference.cells.timed_queue import timed_subject
+from rarely.reference.cells.timed_subject import timed_subject
 from rarely.reference.loss.network_arrays import Packed
 from rarely.reference.sampling.sampler import Part, Reading
 from rarely.reference.sampling.unseen import guarded
