@@ -130,6 +130,24 @@ METHODS: Sequence[Method] = (
     ),
     replace(_BY_CLASS, role="estimate", code="rarely.validation.methods.delegating:by_class"),
     *static.METHODS,
+    replace(
+        GUARDED_COMMANDS,
+        kinds=LOSS,
+        quantities=(*BLOCKING, "rerouting"),
+        assumptions=(
+            Assumption(
+                "trunk reservation or alternate routes",
+                lambda network: network.has_reserves or not network.has_fixed_routes,
+                is_basic=True,
+            ),
+            Assumption("one priority", lambda network: network.has_one_priority),
+            Assumption(
+                "at most 12 routes in all",
+                lambda network: sum(len(c.routes) for c in network.classes) <= 12,
+            ),
+        ),
+        extras=_RESERVATION,
+    ),
     Method(
         name="replay",
         role="estimate",
@@ -147,17 +165,6 @@ METHODS: Sequence[Method] = (
         ),
         automatic=True,
         code="rarely.reference.loss.replay.sampler:prepare",
-    ),
-    replace(
-        GUARDED_COMMANDS,
-        kinds=LOSS,
-        quantities=BLOCKING,
-        assumptions=(
-            Assumption("trunk reservation", lambda network: network.has_reserves, is_basic=True),
-            *PRODUCT_FORM,
-            Assumption("at most 12 classes", lambda network: len(network.classes) <= 12),
-        ),
-        extras=_RESERVATION,
     ),
     Method(
         name="direct",

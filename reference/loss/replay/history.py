@@ -27,7 +27,8 @@ from rarely.reference.loss.replay.mixture import (
 )
 from rarely.reference.loss.replay.offered import DOWN, STAY, UP, Laws, set_rates, walk
 
-BLOCKING, CALL_BLOCKING, REROUTING, PREEMPTION = range(4)
+BLOCKING, CALL_BLOCKING, REROUTING, PREEMPTION, DIVERSION = range(5)
+"""The measures. A diverted call is one that is rerouted or blocked."""
 REWARD, WHILE_FULL, UNCARRIED, TIME, FAVOURED_TIME, MISPLACED_EARLY, MISPLACED, EVENTS = range(8)
 """The columns of a sample. Misplaced calls are lost or rerouted ones, before the block."""
 
@@ -84,8 +85,9 @@ def _reward(net: Network, plan: Plan, calls: Calls) -> float:
     idle = idle_share(net, calls, plan.watched[0])
     for k in plan.watched:
         flow = open_flow(net, calls, k)
-        if plan.measure == REROUTING:
-            return idle * (flow != BLOCKED and flow != plan.usual_flow[k])
+        if plan.measure in (REROUTING, DIVERSION):
+            is_counted = flow != BLOCKED or plan.measure == DIVERSION
+            return idle * (is_counted and flow != plan.usual_flow[k])
         if flow == BLOCKED:
             return idle if plan.measure == CALL_BLOCKING else 1.0
     return 0.0

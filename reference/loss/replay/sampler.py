@@ -110,6 +110,9 @@ class Replay(Sampler[Tally]):
         # No link is still overfull once a call has been pre-empted.
         full = cause.full if cause.victim is None else cause.passing
         plan = self._blocks.plan(mix, SHORTEST, only_while=full)
+        if plan.measure == history.REROUTING:
+            # While it lasts, a cause may close the alternate route too. Its aftermath does not.
+            plan = plan._replace(measure=history.DIVERSION)
         drawn = self._blocks.pilot(self._rng, mix, plan, 4 * _PILOT_SAMPLES, self._check_deadline)
         hits, with_cause = np.count_nonzero(drawn[[history.REWARD, history.WHILE_FULL]], axis=1)
         drawn[history.REWARD] = drawn[history.WHILE_FULL]
@@ -138,12 +141,21 @@ class Replay(Sampler[Tally]):
             congested = np.append(congested, misplaced(len(congested), starts_congested=True))
 
     @cached_property
+    def _aftermaths(self) -> Sequence[Aftermath]:
+        self._find_causes()
+        found = self._found.conditions
+        return find_aftermaths(self._packed, self._conditions, found, self._try_out)
+
+    @property
+    def has_aftermath(self) -> bool:
+        """Whether calls that stay rerouted may matter. The scores are then often heavy-tailed."""
+        return bool(self._aftermaths)
+
+    @cached_property
     def _tuning(self) -> Tuning:
         """A pilot with a long history shows how long one must be."""
-        self._find_causes()
+        aftermaths = self._aftermaths
         blocks, doubts = self._blocks, []
-        found = self._found.conditions
-        aftermaths = find_aftermaths(self._packed, self._conditions, found, self._try_out)
         mix = self._mixture(self._kept, aftermaths)
         long = blocks.plan(mix, max(self._history or 0, LONG))
         pilot = blocks.pilot(self._rng, mix, long, _PILOT_SAMPLES, self._check_deadline)
