@@ -17,9 +17,8 @@ from rarely.models.errors import RefusalError
 from rarely.models.kinds.loss.network import LossNetwork
 from rarely.models.kinds.queues import Queue
 from rarely.models.quantity import Quantity
-from rarely.models.runtime.deadline import CutShortError, check_deadline
+from rarely.models.runtime.deadline import CutShortError
 from rarely.reference.loss.direct import Direct
-from rarely.reference.loss.replay.sampler import prepare
 from rarely.reference.queues.siegmund import log_decay
 from rarely.reference.sampling.sampler import Reading, Sampler, SetUp
 from rarely.reference.sampling.unseen import guarded
@@ -86,16 +85,7 @@ class Translated(Sampler[Any]):
         _ = self._sampler
 
     def is_hopeless(self) -> bool:
-        if not isinstance(network := self._model, LossNetwork):
-            return False
-        return self._suits_replay(network) or _is_common(network, self.quantities)
-
-    def _suits_replay(self, network: LossNetwork) -> bool:
-        (replay,) = prepare(network, self.quantities, SetUp(check_deadline, 0), history=None)
-        try:
-            return not (replay.is_hopeless() or replay.has_aftermath)
-        except RefusalError:
-            return False
+        return isinstance(self._model, LossNetwork) and _is_common(self._model, self.quantities)
 
     def run(self, rng: np.random.Generator, samples: int, past: Any) -> Any:
         return self._sampler.run(rng, samples, past)

@@ -147,6 +147,7 @@ METHODS: Sequence[Method] = (
             ),
         ),
         extras=_RESERVATION,
+        code="rarely.validation.methods.small_networks:prepare",
     ),
     Method(
         name="replay",
