@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from math import ceil, exp, hypot, inf, log, sqrt
+from math import ceil, exp, inf, log, sqrt
 from operator import add
 from typing import NamedTuple
 
@@ -39,8 +39,6 @@ _CHUNK_EVENTS = 2**18
 _HINT, _ALARM = 2, 5
 """In standard errors."""
 _SIGHTINGS = 50
-_MOST_COVERED = 0.02
-"""The share of the value up to which unseen aftermaths widen the error bar."""
 _POOR_YIELD = 0.02
 _LEAST_YIELD = 0.1
 """The share of a condition's probability that is taken to end in the event."""
@@ -235,11 +233,8 @@ class Replay(Sampler[Tally]):
         value = exp(reading.log_scale)
         error = reading.std_error * value
         what = "calls that stay rerouted after congestion has passed"
-        unseen = self._unseen(moments.count, value) / value
-        if unseen < _MOST_COVERED:
-            # More samples would otherwise shrink the bar below it, and so lose the trust of fewer.
-            reading = replace(reading, std_error=hypot(reading.std_error, unseen))
-        reading = replace(reading, parts=[Part(what, unseen, 0)]).checked("causes left out")
+        parts = [Part(what, self._unseen(moments.count, value) / value, 0)]
+        reading = replace(reading, parts=parts).checked("causes left out")
         if not self._network.has_fixed_routes:
             reading = reading.checked("congested starts")
         if tally.cut_short:

@@ -148,7 +148,7 @@ def is_markovian(vector):
         return {vector.model[part]["law"] for part in ("arrival", "service")} == {"exponential"}
     if vector.kind == "loss-network":
         classes = vector.model["classes"]
-        return not any(c["alternates"] or c["priority"] != classes[0]["priority"] for c in classes)
+        return all(c["priority"] == classes[0]["priority"] for c in classes)
     return vector.kind not in ("cell-switch", "multicast-tree", "tcp-red", "video-multiplexer")
 
 
@@ -228,7 +228,10 @@ def test_names_appear_only_in_comments():
     ("call", "message"),
     [
         (lambda: export(TANDEM, "mean-number"), "has no capacity"),
-        (lambda: export(network({"a": 1}, calls("a", 1, alternates=[["a"]]))), "fixed routes"),
+        (
+            lambda: export(network({"a": 1}, calls("a", 1), calls("a", 1, priority=1))),
+            "one priority",
+        ),
         (lambda: export(TANDEM, to="jani"), "unknown language"),
         (lambda: export(TANGLED, "blocking"), "name one"),
     ],

@@ -12,7 +12,7 @@ import pytest
 
 from rarely import InputError, PrismModel, RefusalError, simulate, solve, variance
 from rarely.validation.methods import METHODS
-from support.cells import M_G_1, MIXED, PRIORITIES, general
+from support.cells import M_G_1, MIXED, PRIORITIES, general, switch
 from support.checks import Z, assert_close, assert_estimates
 from support.markov_models import (
     DETOURS,
@@ -65,6 +65,7 @@ MODELS = [
     open_network({"arrival_rate": 0.3, "service_rate": 1, "next": {"1": 1}}, {"service_rate": 0.7}),
     slotted(4, (0.6, 0.85), 0.6),
     PRIORITIES.replace(capacity=2, high_share=0.7),
+    switch(2, 2, 0.4),
     MIXED,
     MEMORYLESS,
 ]
@@ -166,6 +167,8 @@ def test_every_option_has_values_to_try():
 def test_each_quantity(method, options):
     """Each on the first model that takes it. An option may rule out some, but not most."""
     mild = MILD.get(method.name) or MILD.get(title(method), {})
+    if "arrival" in options:  # It is for sources without bursts, which refuse the mild settings.
+        mild = {}
     how = {"method": method.name, "options": mild | options, "rel_error": ERROR, "seed": 1}
     how["max_seconds"] = MOST_SECONDS
     checked, possible = [], []
