@@ -40,7 +40,7 @@ def _tempered(log_scores: Floats) -> Floats:
         if _effective(np.exp(logs)) >= _FEWEST_EFFECTIVE:
             break
         logs = 0.7 * logs
-    return np.exp(logs)
+    return np.asarray(np.exp(logs))
 
 
 def _counts(trail: Integers, weights: Floats, side: int, times: int) -> Floats:
@@ -48,7 +48,7 @@ def _counts(trail: Integers, weights: Floats, side: int, times: int) -> Floats:
     cycle = np.cumsum(trail == NEW_CYCLE) - 1
     own = (trail != NEW_CYCLE) & (trail % 2 == side)
     counts = np.bincount(trail[own] // 2, weights[cycle[own]], _CONTEXTS * times)
-    return counts.reshape(_CONTEXTS, times)
+    return counts.astype(np.float64).reshape(_CONTEXTS, times)
 
 
 def _with_rows(law: Law, counts: Floats, cycles: float) -> Law:

@@ -66,8 +66,8 @@ class JointLaw(Law):
             check_deadline()
             for added, log_chance in zip(units * self._carries, self._logs[:, i], strict=True):
                 before = (slice(max(size - a, 0)) for size, a in zip(shape, added, strict=True))
-                after = (i + 1, *(slice(a, None) for a in added))
-                table[after] = np.logaddexp(table[after], table[(i, *before)] + log_chance)
+                after = table[i + 1, ...][(..., *(slice(a, None) for a in added))]
+                np.logaddexp(after, table[i, ...][tuple(before)] + log_chance, out=after)
         return table
 
     def fill(self, rng: np.random.Generator, states: Integers) -> None:

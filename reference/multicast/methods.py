@@ -24,8 +24,9 @@ from rarely.reference.static.table_limit import TableBudget
 _LEAST_LOAD = 1e-300
 _NO_CHANNEL = -1
 _FEW_CHANNELS = 12
-_WASTEFUL = 12.0
-"""The relative standard deviation of one sample."""
+_PILOT_CHUNKS = 8
+_WASTEFUL, _WASTEFUL_OF_MANY = 12.0, 60.0
+"""The relative standard deviation of one sample. Many channels make joint laws slow to draw."""
 
 
 def _free_tree(tree: MulticastTree) -> FreeTree:
@@ -42,10 +43,22 @@ def _requests(tree: MulticastTree, quantity: Quantity) -> tuple[str, Floats]:
 
 
 class _OneLinkAtATime(Decomposed):
+    wasteful = _WASTEFUL
+
     def is_hopeless(self) -> bool:
         """Whether a pilot wastes most of its states, as they overfill other links."""
-        (pilot,) = self.read(self.run(np.random.default_rng(0), self.chunk_size, None))
-        return pilot.relative_error * sqrt(self.chunk_size) > _WASTEFUL
+        rng, size, pilot = np.random.default_rng(0), self.chunk_size, None
+        # The first chunk's error is often large only because its samples are ill divided.
+        for chunks in range(1, _PILOT_CHUNKS + 1):
+            drawn = self.run(rng, size, pilot)
+            pilot = pilot + drawn if pilot else drawn
+            if self.read(pilot)[0].relative_error * sqrt(chunks * size) < self.wasteful:
+                return False
+        return True
+
+
+class _OfManyChannels(_OneLinkAtATime):
+    wasteful = _WASTEFUL_OF_MANY
 
 
 def rejection(
@@ -100,8 +113,9 @@ def inverse_convolution(
                     yield Subproblem(name, free.most, law, log_score, log_unit)
 
     fits = Subproblem("fits", free.most, free.law, free.log_fits)
+    sampler = _OneLinkAtATime if len(demand) <= _FEW_CHANNELS else _OfManyChannels
     return [
-        _OneLinkAtATime(quantity, list(numerators(*_requests(tree, quantity))), fits, allocation)
+        sampler(quantity, list(numerators(*_requests(tree, quantity))), fits, allocation)
         for quantity in quantities
     ]
 

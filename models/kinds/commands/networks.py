@@ -44,7 +44,8 @@ def loss_network(network: LossNetwork, quantity: Quantity) -> Description:
     flows: dict[str, list[tuple[Demands, Formula, int]]] = {}
     for k, traffic in enumerate(network.classes):
         flows[traffic.name] = []
-        for rank, route in enumerate(map(traffic.demands_on, traffic.routes)):
+        routes: list[Demands] = list(map(traffic.demands_on, traffic.routes))
+        for rank, route in enumerate(routes):
             most = traffic.most_calls([route], links)
             calls = sketch.counter(f"n{k}_{rank}" if rank else f"n{k}", most, traffic.name)
             flows[traffic.name].append((route, calls, most))

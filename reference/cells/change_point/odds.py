@@ -1,5 +1,6 @@
 """The biased odds of each trial in a slot, by its context, and their fit by cross-entropy."""
 
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -53,7 +54,13 @@ def context(bins: Bins, is_active: bool, others: int, level: int, backlog: int) 
 def plain_chances(switch: CellSwitch) -> Floats:
     """By trial and outcome."""
     source = [switch.arrival.active_next(False), switch.arrival.active_next(True)]
-    chances = [*source, *source, switch.high_share, *[1 / switch.ports] * 2, 0.5]
+    chances = [
+        *source,
+        *source,
+        switch.high_share,
+        *[Fraction(1, switch.ports)] * 2,
+        Fraction(1, 2),
+    ]
     return np.array([[float(1 - chance), float(chance)] for chance in chances])
 
 
