@@ -66,7 +66,7 @@ class JointLaw(Law):
             check_deadline()
             for added, log_chance in zip(units * self._carries, self._logs[:, i], strict=True):
                 before = (slice(max(size - a, 0)) for size, a in zip(shape, added, strict=True))
-                after = table[i + 1, ...][(..., *(slice(a, None) for a in added))]
+                after = table[(slice(i + 1, i + 2), *(slice(a, None) for a in added))]
                 np.logaddexp(after, table[i, ...][tuple(before)] + log_chance, out=after)
         return table
 
