@@ -14,7 +14,10 @@ from support.cells import general
 from support.checks import assert_estimates, untimed
 from support.networks import REROUTED, calls, erlang, network
 
-RARE = network({"a": 7, "b": 7}, calls("a", 1, alternates=[["b"]]), calls("b", 1))
+# The second priority changes nothing that is asked, and leaves only `replay` and `direct`.
+RARE = network(
+    {"a": 7, "b": 7}, calls("a", 1, alternates=[["b"]]), calls("b", 1), calls("b", 1, priority=1)
+)
 ASKED = ["rerouting:c0", "blocking:c1"]
 
 
