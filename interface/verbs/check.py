@@ -176,9 +176,7 @@ def check(
             ids = [vector.id for vector in asked]
             if len(asked) < len(fitting):
                 left_out = len(fitting) - len(asked)
-                notes.append(
-                    f"{left_out} vectors beyond the core also fit; --case '*' asks them too"
-                )
+                notes.append(f"{left_out} newer vectors also fit; --case '*' asks them too")
         if patterns:
             known = [*ids, *(() if is_filtered else packaged_cases())]
             found = [name for pattern in patterns for name in matching(pattern, known)]

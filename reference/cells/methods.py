@@ -9,6 +9,7 @@ from rarely.models.kinds.cell_switch import CellSwitch
 from rarely.models.kinds.queues import Queue
 from rarely.models.kinds.slotted_queue import SlottedQueue
 from rarely.models.quantity import Quantity
+from rarely.models.runtime.deadline import check_deadline
 from rarely.reference.cells.cycles import Plan
 from rarely.reference.cells.direct import RELAXATIONS, Windows
 from rarely.reference.cells.fitted_part import refitted
@@ -43,7 +44,7 @@ def _method(choose: Callable[..., Sampler[Any]]) -> Prepare:
     ) -> list[Sampler[Any]]:
         samplers = []
         for quantity in quantities:
-            set_up.check_deadline()
+            check_deadline()
             samplers.append(
                 choose(model, quantity, _SUBJECTS[type(model)](model, quantity), **options)
             )

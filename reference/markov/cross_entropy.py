@@ -7,12 +7,12 @@ starts near and moves away as fast as the weights allow.
 States share a row of the table when they agree near the borders, where the best rule changes.
 """
 
-from collections.abc import Callable
 from math import exp, inf, log, prod
 
 import numpy as np
 
 from rarely.models.runtime.compiled import Floats, Integers, kernel
+from rarely.models.runtime.deadline import check_deadline
 from rarely.reference.markov import rules
 from rarely.reference.markov.problem import Problem
 from rarely.reference.markov.process import (
@@ -137,9 +137,7 @@ def _refit(factors: Floats, row: Integers, shape: Floats, taken: Floats, squares
     return np.where(np.isfinite(refitted) & (refitted > 0), refitted, factors)
 
 
-def learn(
-    problem: Problem, rng: np.random.Generator, check_deadline: Callable[[], None]
-) -> tuple[Rule, bool]:
+def learn(problem: Problem, rng: np.random.Generator) -> tuple[Rule, bool]:
     """The rule, and whether its last round had enough effective hits on the true target."""
     process = problem.process
     rule = Rule(rules.DRIFT_REVERSAL, problem.drift, least_share=_EXPLORED)

@@ -142,7 +142,7 @@ def _with_thresholds(
     bias: float | str,
 ) -> Settings:
     rule = Rule() if bias == 1 else _biased(problem, bias)
-    found = find_thresholds(problem, rule, thresholds, splits, set_up.rng(), set_up.check_deadline)
+    found = find_thresholds(problem, rule, thresholds, splits, set_up.rng())
     return {"rule": rule, "thresholds": found._replace(restart=restart)}
 
 
@@ -164,13 +164,13 @@ failure_distance = _method(partial(_failure_biasing, shape=rules.FAILURE_DISTANC
 
 @_method
 def cross_entropy(problem: Problem, set_up: SetUp) -> Settings:
-    rule, learned = learn(problem, set_up.rng(), set_up.check_deadline)
+    rule, learned = learn(problem, set_up.rng())
     return {"rule": rule, "is_fitted": True, "hopeless": not learned}
 
 
 @_method
 def subsolution(problem: Problem, set_up: SetUp) -> Settings:
-    rule, learned = bounds.learn(problem, set_up.rng(), set_up.check_deadline)
+    rule, learned = bounds.learn(problem, set_up.rng())
     return {"rule": rule, "is_fitted": True, "hopeless": not learned}
 
 
@@ -181,7 +181,7 @@ def swap(problem: Problem, set_up: SetUp) -> Settings:
 
 @_method
 def zero_variance(problem: Problem, set_up: SetUp) -> Settings:
-    rule = tandem.zero_variance(problem, set_up.check_deadline)
+    rule = tandem.zero_variance(problem)
     return {"rule": rule, "is_fitted": True, "has_zero_variance": True}
 
 
@@ -189,7 +189,7 @@ def _sois(
     problem: Problem, set_up: SetUp, *, from_middle: bool, small_level: int, projection: str
 ) -> Settings:
     by_labels = projection == "labels"
-    rule = tandem.stretched(problem, small_level, from_middle, by_labels, set_up.check_deadline)
+    rule = tandem.stretched(problem, small_level, from_middle, by_labels)
     return {"rule": rule, "is_fitted": True}
 
 
@@ -201,8 +201,6 @@ def time_reversal(
     model: Queue | QueueNetwork, quantities: Sequence[Quantity], set_up: SetUp, *, max_steps: int
 ) -> list[Cycles]:
     return [
-        reversed_cycles(
-            model.network, pose(model, quantity), max_steps, set_up.check_deadline
-        ).balanced()
+        reversed_cycles(model.network, pose(model, quantity), max_steps).balanced()
         for quantity in quantities
     ]

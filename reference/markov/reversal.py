@@ -11,7 +11,6 @@ fewer than the level, and x is drawn in proportion to it. Every hit has the same
 share of hits does not fall as the level grows.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 from math import exp, inf, log
@@ -21,7 +20,7 @@ import numpy as np
 from rarely.models.errors import RefusalError
 from rarely.models.kinds.queues import QueueNetwork
 from rarely.models.runtime.compiled import Floats, Integers, kernel
-from rarely.models.runtime.deadline import poll
+from rarely.models.runtime.deadline import check_deadline, poll
 from rarely.reference.markov.cycles import Cycles
 from rarely.reference.markov.problem import Move, Problem, network_process
 from rarely.reference.markov.process import OUTSIDE, Process, choose, fill_rates, move
@@ -65,9 +64,7 @@ def _reversed_process(network: QueueNetwork, flows: list[Fraction]) -> Process:
     return network_process(network, moves)[0]
 
 
-def _log_tables(
-    network: QueueNetwork, flows: list[Fraction], level: int, check_deadline: Callable[[], None]
-) -> tuple[Floats, Floats]:
+def _log_tables(network: QueueNetwork, flows: list[Fraction], level: int) -> tuple[Floats, Floats]:
     """The log weight of n jobs at each node, and at that node and all later ones together."""
     if (len(flows) - 1) * level**2 > _MAX_TABLE_OPERATIONS or len(flows) * level > 10**8:
         raise RefusalError("needs the nodes times the level squared to be at most 1e9")
@@ -151,11 +148,9 @@ class ReversedCycles(Cycles):
         return moments.hits < _FEWEST_HITS * moments.count and moments.count > 5 / _FEWEST_HITS
 
 
-def reversed_cycles(
-    network: QueueNetwork, problem: Problem, most_steps: int, check_deadline: Callable[[], None]
-) -> ReversedCycles:
+def reversed_cycles(network: QueueNetwork, problem: Problem, most_steps: int) -> ReversedCycles:
     flows = _throughputs(network)
-    own, together = _log_tables(network, flows, problem.goal.level, check_deadline)
+    own, together = _log_tables(network, flows, problem.goal.level)
     return ReversedCycles(
         problem=problem,
         most_steps=most_steps,

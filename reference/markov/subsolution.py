@@ -12,12 +12,12 @@ States that cannot matter are never visited, and learning ends once most paths w
 Against a time limit, time is discounted at a rate that makes a typical hit come in time.
 """
 
-from collections.abc import Callable
 from math import exp, inf, log, prod, sqrt
 
 import numpy as np
 
 from rarely.models.runtime.compiled import Floats, Integers, loop_kernel
+from rarely.models.runtime.deadline import check_deadline
 from rarely.reference.markov.bounds_table import FREE, Bounds, key_of, slot_of
 from rarely.reference.markov.holding_times import discounted_stay
 from rarely.reference.markov.problem import Problem
@@ -135,9 +135,7 @@ def _raised_discount(discount: float, paths: Floats, horizon: float) -> float:
     return discount + late / variance if late > sqrt(variance) / 2 > 0 else discount
 
 
-def learn(
-    problem: Problem, rng: np.random.Generator, check_deadline: Callable[[], None]
-) -> tuple[Rule, bool]:
+def learn(problem: Problem, rng: np.random.Generator) -> tuple[Rule, bool]:
     """The rule, and whether a usable share of its paths hit."""
     process, goal = problem.process, problem.goal
     rule = Rule(BOUNDED, bounds=_loosest_bounds(problem))

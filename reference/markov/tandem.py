@@ -4,13 +4,13 @@
 `sois1` and `sois2` stretch the zero-variance rule of a small level over a large one (4.2.1).
 """
 
-from collections.abc import Callable
 from math import log
 
 import numpy as np
 
 from rarely.models.errors import RefusalError
 from rarely.models.runtime.compiled import Floats, Integers, kernel
+from rarely.models.runtime.deadline import check_deadline
 from rarely.reference.markov.problem import Problem
 from rarely.reference.markov.process import OUTSIDE
 from rarely.reference.markov.rule_table import tabulate
@@ -61,7 +61,7 @@ def _codes(nodes: int, size: int, events: int) -> Integers:
     return np.outer(strides, np.arange(size)) * events
 
 
-def _best_factors(problem: Problem, level: int, check_deadline: Callable[[], None]) -> Floats:
+def _best_factors(problem: Problem, level: int) -> Floats:
     """For each state of the grid and each event, the overflow probability after it (eq. 12)."""
     process, nodes = problem.process, len(problem.goal.home)
     grid = _grid(nodes, level, len(process.rate))
@@ -89,8 +89,8 @@ def _best_factors(problem: Problem, level: int, check_deadline: Callable[[], Non
     raise RefusalError("finds that its recursion does not settle within 1e11 operations")
 
 
-def zero_variance(problem: Problem, check_deadline: Callable[[], None]) -> Rule:
-    factors = _best_factors(problem, problem.goal.level, check_deadline)
+def zero_variance(problem: Problem) -> Rule:
+    factors = _best_factors(problem, problem.goal.level)
     codes = _codes(len(problem.goal.home), problem.goal.level, factors.shape[1])
     return Rule(factors=factors.ravel(), codes=codes)
 
@@ -122,11 +122,10 @@ def stretched(
     small_level: int,
     from_middle: bool,
     by_labels: bool,
-    check_deadline: Callable[[], None],
 ) -> Rule:
     process, nodes = problem.process, len(problem.goal.home)
     if problem.goal.level <= small_level:
-        return zero_variance(problem, check_deadline)
+        return zero_variance(problem)
     if small_level <= nodes:
         raise RefusalError(f"needs a small-level above the number of nodes, {nodes}")
     line = [int(process.enters[process.leaves == OUTSIDE][0])]
@@ -136,7 +135,7 @@ def stretched(
     grid = _grid(nodes + 1, small_level, len(process.rate))
     small = np.empty((len(grid), nodes), dtype=np.int64)
     small[:, line] = _project(grid[:, line], grid[:, -1], small_level, from_middle, by_labels)
-    factors = _best_factors(problem, small_level, check_deadline)
+    factors = _best_factors(problem, small_level)
     borrowed = factors[np.ravel_multi_index(tuple(small.T), (small_level,) * nodes)]
     return Rule(
         factors=borrowed.ravel(), codes=_codes(nodes + 1, small_level, len(process.rate))[:-1]

@@ -4,7 +4,7 @@ Heegaard (1998), section 2.7.1: each threshold should be about e⁻² as likely 
 and split a trial into the inverse of that. A pilot measures those probabilities.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from math import exp, inf, log
 
@@ -12,6 +12,7 @@ import numpy as np
 
 from rarely.models.errors import InputError, RefusalError
 from rarely.models.runtime.compiled import Integers, kernel
+from rarely.models.runtime.deadline import check_deadline
 from rarely.reference.markov.problem import Problem
 from rarely.reference.markov.process import FAR, Goal, Process, copy_state, distance
 from rarely.reference.markov.ranks import ranked_distances
@@ -54,7 +55,6 @@ def _rarities(
     rule: Rule,
     gates: Sequence[int],
     rng: np.random.Generator,
-    check_deadline: Callable[[], None],
 ) -> dict[int, float]:
     """For falling distances, minus the log probability that a path under the rule gets that near.
 
@@ -123,14 +123,13 @@ def find_thresholds(
     levels: Sequence[float],
     splits: Sequence[int],
     rng: np.random.Generator,
-    check_deadline: Callable[[], None],
 ) -> Thresholds:
     """What is not given of `levels` and `splits` comes from the pilot."""
     gates = _given_gates(problem, levels) if levels else []
     if len(splits) > 1 and len(splits) != len(levels):
         raise InputError("option splits: give one number, or one for each of the thresholds")
     if not (levels and splits):
-        rarity = _rarities(problem, rule, gates, rng, check_deadline)
+        rarity = _rarities(problem, rule, gates, rng)
         gates = gates or _spaced(rarity)
         splits = splits or _balanced_splits(rarity, gates)
     if len(gates) > MAX_THRESHOLDS:

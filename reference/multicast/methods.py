@@ -91,7 +91,7 @@ def inverse_convolution(
         tables = viewer_tables(loads)
         budget.spend(3 * len(leaves) * len(loads), 0)
         table = LinkTable(tables, members, demand[members], tree.by_name[link].capacity, budget)
-        table.fill(set_up.check_deadline)
+        table.fill()
         if not (found := table.blocking_set(needed)):
             return None
         log_off = 0 if off == _NO_CHANNEL else -float(loads[off])

@@ -7,7 +7,7 @@ chunk whole, with all later ones, and distrusts the rest if that chunk was far l
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from math import inf
 from typing import Generic, NamedTuple, Self, TypeVar
@@ -81,8 +81,6 @@ class Reading:
 class SetUp:
     """What a method may use while it builds its tables or tunes itself."""
 
-    check_deadline: Callable[[], None]
-    """To be called often. It raises when the time is up, or after Ctrl-C."""
     seed: int
 
     def rng(self) -> np.random.Generator:

@@ -4,7 +4,6 @@ Lassila (2001), 2.2.7. His X_k is `calls`, b is `demand`, S_l is `occupancy` and
 `log_occupancy`. Tables hold logarithms, because a full link can be less likely than 1e-308.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from math import exp, inf, log
 from typing import NamedTuple
@@ -12,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rarely.models.runtime.compiled import Floats, Integers, inner_kernel, loop_kernel
+from rarely.models.runtime.deadline import check_deadline
 from rarely.reference.static.laws import Independent, Law, Tables, cumulative_law, invert
 from rarely.reference.static.table_limit import TableBudget
 
@@ -160,7 +160,7 @@ class LinkTable:
         stored = np.zeros((rows * is_stored, width, depth))
         self._link = LinkLaw(members, demand, reach, np.empty((rows + 1, width)), stored)
 
-    def fill(self, check_deadline: Callable[[], None]) -> None:
+    def fill(self) -> None:
         self._link.log_occupancy.fill(-inf)
         self._link.log_occupancy[0, 0] = 0
         for row in range(len(self._link.members)):

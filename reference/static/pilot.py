@@ -6,13 +6,14 @@ their true proportions, and the method's score for each says how seldom it would
 pilot only sets the scale of the scores and may raise a warning: no sample of it enters an estimate.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from math import inf, log, log1p
 
 import numpy as np
 
 from rarely.models.runtime.compiled import Floats
+from rarely.models.runtime.deadline import check_deadline
 from rarely.reference.sampling.sampler import MIN_HITS, SetUp
 from rarely.reference.static.strata import allocate
 from rarely.reference.static.subproblem import Subproblem
@@ -52,7 +53,6 @@ def _observe(
     method: Subproblem,
     rng: np.random.Generator,
     samples: int,
-    check_deadline: Callable[[], None],
 ) -> Floats:
     """Two rows: the logarithms of each state's part of the answer, and of the method's score."""
     seen = []
@@ -73,9 +73,7 @@ def run_pilot(
     counts = allocate(max(_SAMPLES, 16 * len(guides)), np.exp(bounds - bounds.max()))
     is_whole = len(subproblems) < len(guides)
     seen = [
-        _observe(
-            guide, subproblems[0 if is_whole else j], rng, int(counts[j]), set_up.check_deadline
-        )
+        _observe(guide, subproblems[0 if is_whole else j], rng, int(counts[j]))
         for j, guide in enumerate(guides)
     ]
     log_whole = np.logaddexp.reduce(np.hstack(seen)[0], initial=-inf)

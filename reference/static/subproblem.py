@@ -23,7 +23,7 @@ OVERLOADED = Reading(
     0,
     np.inf,
     interval=(0, 1),
-    shortfalls=("no free state fitted the network, which is overloaded; try another method",),
+    shortfalls=("no sampled state fitted the network, which is overloaded; try another method",),
 )
 
 

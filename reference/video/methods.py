@@ -105,7 +105,7 @@ def exponential_twist(
     model: VideoMultiplexer, quantities: Sequence[Quantity], set_up: SetUp
 ) -> list[Scores]:
     traces = Traces.of(model)
-    twists, seldom = find_twists(traces, set_up.check_deadline)
+    twists, seldom = find_twists(traces)
 
     def fill(rng: np.random.Generator, at: Alignment, logs: Floats) -> int:
         return twisted_moments(rng, traces, twists, at, twists.tilts.copy(), logs)
@@ -115,7 +115,7 @@ def exponential_twist(
 
 
 def _stratified(model: VideoMultiplexer, traces: Traces, set_up: SetUp) -> Draw:
-    strata = find_strata(traces, set_up.check_deadline)
+    strata = find_strata(traces)
     return lambda rng, at, logs: sweeps(rng, traces, strata, at, logs)
 
 

@@ -5,7 +5,6 @@ of the mean excess over the link's rate, whose law is a convolution. A sample is
 each stratum, drawn given its load. It scores the part of its excess that is lost, from 0 to 1.
 """
 
-from collections.abc import Callable
 from math import floor, inf, log
 from typing import NamedTuple
 
@@ -13,6 +12,7 @@ import numpy as np
 
 from rarely.models.errors import RefusalError
 from rarely.models.runtime.compiled import Floats, Integers, loop_kernel, part_kernel
+from rarely.models.runtime.deadline import check_deadline
 from rarely.reference.video.fluid_queue import Alignment, Traces, draw_moment, look_back
 from rarely.reference.video.twist import chernoff, coarse_laws
 
@@ -34,7 +34,7 @@ class Strata(NamedTuple):
     log_excess: float
 
 
-def find_strata(traces: Traces, check_deadline: Callable[[], None]) -> Strata:
+def find_strata(traces: Traces) -> Strata:
     each, count = traces.each(), len(traces.trace)
     largest = np.array([sizes.max() for sizes in each])
     width, peak = int(largest.max()) + 1, int(largest[traces.trace].sum())

@@ -5,7 +5,7 @@ the link served. Each window has its twist, and they are mixed by their Chernoff
 needs an overload at the moment itself; the twist for that, window 0, keeps all weights bounded.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from math import exp, inf, log
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ import numpy as np
 
 from rarely.models.errors import RefusalError
 from rarely.models.runtime.compiled import Floats, Integers, inner_kernel, loop_kernel
+from rarely.models.runtime.deadline import check_deadline
 from rarely.reference.sampling.sampler import Part
 from rarely.reference.video.fluid_queue import Alignment, Traces, draw_moment, look_back
 
@@ -165,7 +166,7 @@ def _without_outliers(traces: Traces, sent: Floats) -> list[Law] | None:
     return coarse_laws(traces, np.minimum(sent, usual))
 
 
-def find_twists(traces: Traces, check_deadline: Callable[[], None]) -> tuple[Twists, list[Part]]:
+def find_twists(traces: Traces) -> tuple[Twists, list[Part]]:
     """Also the loss without outliers, in cells a frame, and the share of samples that meet it."""
     before = np.concatenate([np.cumsum(sizes) - sizes for sizes in traces.each()]).astype(float)
     ages, sent = 1 if traces.is_synchronised else _AGES, np.empty(len(before))

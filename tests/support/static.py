@@ -44,7 +44,7 @@ def as_needed(model, method):
 
 def sampler_of(model, quantity, method, options):
     (row,) = candidates("simulate", method, model)
-    set_up = SetUp(lambda: None, 1)
+    set_up = SetUp(1)
     return row.load()(model, model.quantities(quantity), set_up, **row.settings(options))[0]
 
 

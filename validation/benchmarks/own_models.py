@@ -14,7 +14,7 @@ from rarely.validation.benchmarks import c_loops
 from rarely.validation.benchmarks.measuring import Measurement, case
 
 _EVENTS, _ROUNDS = 10**7, 5
-_SET_UP = SetUp(lambda: None, 1)
+_SET_UP = SetUp(1)
 
 _QUEUE = """ctmc
 module queue

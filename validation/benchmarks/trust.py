@@ -77,7 +77,7 @@ def outcomes(trial: Trial, sizes: Sequence[int], seeds: int) -> Iterator[Outcome
     truth = float(Decimal(solve_model(model, quantities, "auto", Request())[0].decimal).ln())
     settings = method.settings(options)
     del settings[EXACT_VARIANCE]
-    (sampler,) = method.load()(model, quantities, SetUp(lambda: None, 0), **settings)
+    (sampler,) = method.load()(model, quantities, SetUp(0), **settings)
     audited = Audited(model, sampler)
     for seed in range(1, seeds + 1):
         rng, tally = np.random.default_rng(seed), None

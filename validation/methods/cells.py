@@ -45,7 +45,7 @@ _SWITCH_STEPS = replace(MAX_STEPS, summary=MAX_STEPS.summary.replace("1e8", "1e7
 _SOURCE = (
     Option(
         "arrival",
-        "multiplies the mean gap between arrivals, or a Bernoulli source's probability",
+        "multiplies the mean interarrival time, or a Bernoulli source's probability",
         _factor,
         span=tuning_ranges.arrival,
     ),
@@ -242,7 +242,7 @@ METHODS: Sequence[Method] = (
     ),
     _for_video(
         "exponential-twist",
-        summary="Draws one moment with heavy frames behind it, and looks back for the queue",
+        summary="Draws one moment with large frames behind it, and looks back for the queue",
         source="Ours",
         automatic=True,
     ),

@@ -118,7 +118,7 @@ class Choice:
         settings, model, start = dict(options), self.model, cpu_clock()
         audits = settings.pop(EXACT_VARIANCE, False)
         try:
-            samplers = prepare(model, quantities, SetUp(check_deadline, self.seed), **settings)
+            samplers = prepare(model, quantities, SetUp(self.seed), **settings)
         except CutShortError:
             self._note_late(method.name, quantities, cpu_clock() - start)
             return []

@@ -294,7 +294,7 @@ METHODS: Sequence[Method] = (
     Method(
         name="erlang-fixed-point",
         role="approximation",
-        summary="Independent links under thinned loads; poor for rare blocking of wide calls",
+        summary="Independent links under thinned loads; poor for rare blocking of wideband calls",
         source="Kelly (1986), as cited by Lassila (2001)",
         kinds=LOSS,
         quantities=PER_CLASS,

@@ -22,7 +22,7 @@ def _states(network: LossNetwork) -> int:
 class SmallNetwork(Translated):
     def __init__(self, network: LossNetwork, quantity: Quantity, set_up: SetUp) -> None:
         super().__init__(network, quantity, set_up.seed)
-        self._network, self._set_up = network, set_up
+        self._network = network
 
     def is_hopeless(self) -> bool:
         if not self._network.has_fixed_routes and _states(self._network) > _MOST_STATES:
@@ -30,8 +30,7 @@ class SmallNetwork(Translated):
         return self._suits_replay() or super().is_hopeless()
 
     def _suits_replay(self) -> bool:
-        fixed = SetUp(self._set_up.check_deadline, 0)
-        (rival,) = replay.prepare(self._network, self.quantities, fixed, history=None)
+        (rival,) = replay.prepare(self._network, self.quantities, SetUp(seed=0), history=None)
         try:
             return not (rival.is_hopeless() or rival.has_aftermath)
         except RefusalError:

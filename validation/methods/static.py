@@ -21,7 +21,7 @@ _SHARED = choice("decomposition", f"{_SPLIT} (default shared)", "shared", "disjo
 _DISJOINT = choice("decomposition", f"{_SPLIT} (default disjoint)", "disjoint", "shared")
 _SCORE = choice(
     "score",
-    "score the state (the default), or its column by a conditional expectation",
+    "score the state (the default), or its mean over the calls of the class itself",
     "state",
     "column",
 )
@@ -99,7 +99,7 @@ METHODS: Sequence[Method] = (
     ),
     _static(
         name="conditional",
-        summary="Draws the other classes freely, and sums over the calls of the class itself",
+        summary="Draws the other classes independently, and sums over the class's own calls",
         source="Lassila (2001), section 2.2.4",
         quantities=PER_CLASS,
         options=(
@@ -124,7 +124,7 @@ METHODS: Sequence[Method] = (
     ),
     _static(
         name="rejection",
-        summary="Plain Monte Carlo: draws the classes freely, and keeps the states that fit",
+        summary="Plain Monte Carlo: draws the classes independently, and keeps the states that fit",
         source="Lassila (2001), section 2.2.3",
         code=f"{_PLAIN}:rejection",
     ),

@@ -21,6 +21,7 @@ from rarely.models.kinds.multicast_tree import MulticastTree
 from rarely.models.quantity import Quantity
 from rarely.models.results.variances import Variance
 from rarely.models.runtime.compiled import announcing_compilation
+from rarely.models.runtime.deadline import watching
 from rarely.models.runtime.effort import Effort
 from rarely.reference.loss.a_cycles.sampler import ACycles
 from rarely.reference.markov.cycles import Cycles, Family
@@ -191,7 +192,7 @@ def rule_variances(
     if isinstance(model, Markovian) and EXACT_VARIANCE not in settings:
         raise RefusalError(f"{name} has no known exact variance on this model")
     settings.pop(EXACT_VARIANCE, None)
-    set_up = SetUp(lambda: request.progress("setting up", 0), effort.seed)
+    set_up = SetUp(effort.seed)
     notes: list[str] = []
 
     def examine(quantity: Quantity) -> Variance:
@@ -199,7 +200,8 @@ def rule_variances(
             raise RefusalError(obstacle)
         if forced := model.forced_value(quantity):
             raise RefusalError(f"draws no samples: {quantity} is {forced[0]}, as {forced[1]}")
-        (sampler,) = method.load()(model, [quantity], set_up, **settings)
+        with watching(lambda: request.progress("setting up", 0)):
+            (sampler,) = method.load()(model, [quantity], set_up, **settings)
         if isinstance(model, Markovian) and not isinstance(sampler, Cycles):
             raise RefusalError("has no known exact variance")
         if not isinstance(model, Markovian):

@@ -9,6 +9,7 @@ from rarely.models.errors import InputError, RefusalError
 from rarely.models.kinds.loss.network import LossNetwork
 from rarely.models.quantity import Quantity
 from rarely.models.runtime.compiled import Integers
+from rarely.models.runtime.deadline import check_deadline
 from rarely.reference.loss.a_cycles import rules
 from rarely.reference.loss.a_cycles.link_loads import LinkLoad, seldom_empties, thresholds_for
 from rarely.reference.loss.a_cycles.ribs import Cycle, time_with_calls
@@ -65,7 +66,7 @@ def adaptive_biasing(
         raise RefusalError("needs Poisson classes for rule=load")
 
     def towards(asked: Sequence[Quantity]) -> ACycles | JointCycles:
-        set_up.check_deadline()
+        check_deadline()
         packed, is_joint = _packed(network, asked), len(asked) > 1
         capacities = packed.arrays.capacity.tolist()
         if max(*capacities, packed.most_calls.max()) * len(packed.arrays.class_of) > _MOST_ENTRIES:

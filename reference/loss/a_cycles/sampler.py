@@ -143,9 +143,11 @@ class ACycles(Sampler[Tally]):
         parts = [part._replace(worth=part.worth * unit) for part in self.packed.seldom(tally.time)]
         if limits := self.thresholds:
             if log(moments.count / MIN_HITS) < limits.log_rarity_of_mix:
-                shortfalls += ("too few cycles to meet the mix of wide calls that fills the link",)
+                shortfalls += (
+                    "too few cycles to meet the mix of wideband calls that fills the link",
+                )
             is_shared = limits.log_others > reading.log_scale + log(error)
-            why = "the less busy links of the route could move the value, and may be starved"
+            why = "the less busy links of the route could move the value, and may be undersampled"
             reading = reading.checked("other links", doubt=why if is_shared else None)
             reading = reading.checked("mix of demands")
         reading = replace(reading, parts=parts).checked("replications")

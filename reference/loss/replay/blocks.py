@@ -1,6 +1,6 @@
 """Blocks of replayed traffic for one quantity: their length, and the history that they need."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from math import ceil, sqrt
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from rarely.models.errors import RefusalError
 from rarely.models.quantity import Quantity
 from rarely.models.runtime.compiled import Floats
+from rarely.models.runtime.deadline import check_deadline
 from rarely.reference.loss.network_arrays import Packed, integers
 from rarely.reference.loss.replay import history
 from rarely.reference.loss.replay.conditions import Full
@@ -72,7 +73,6 @@ class Blocks:
         mix: Mixture,
         plan: Plan,
         samples: int,
-        check_deadline: Callable[[], None],
     ) -> Floats:
         """Fewer samples if they are long."""
         drawn = self.draw(rng, mix, plan, 1)

@@ -1,12 +1,13 @@
 """The ways in which a rare event can come about: which links are full, and in what order."""
 
 import heapq
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
 from rarely.models.errors import RefusalError
 from rarely.models.quantity import Quantity
+from rarely.models.runtime.deadline import check_deadline
 from rarely.reference.loss.network_arrays import INFINITE, Packed
 from rarely.reference.loss.replay.conditions import Cause, Condition, Conditions, Full
 
@@ -80,9 +81,7 @@ def _extensions(conditions: Conditions, cause: Cause) -> Iterator[Cause]:
                     yield cause._replace(full=(*first, *rest), passing=passing)
 
 
-def _split(
-    conditions: Conditions, found: list[Condition], check_deadline: Callable[[], None]
-) -> None:
+def _split(conditions: Conditions, found: list[Condition]) -> None:
     """Tell apart the states with and without a very wide call, such as a failure.
 
     In one sum, its surplus on one link would pass for the calls that another link lacks.
@@ -101,9 +100,7 @@ def _split(
             found[:] = [c for c in found if c is not whole] + halves
 
 
-def find_causes(
-    packed: Packed, conditions: Conditions, quantity: Quantity, check_deadline: Callable[[], None]
-) -> Found:
+def find_causes(packed: Packed, conditions: Conditions, quantity: Quantity) -> Found:
     """Best first. A cause is extended if it matters, is impossible, or far outdoes its parent.
 
     Those that have no parent always are.
@@ -136,5 +133,5 @@ def find_causes(
             total += sum(add(extended, -minus_mass) for extended in longer)
     unexplored = sum(-m for m, *_ in waiting if -m > _WORTH_EXTENDING * total)
     kept = [condition for condition in found.values() if condition.mass]
-    _split(conditions, kept, check_deadline)
+    _split(conditions, kept)
     return Found([c for c in kept if c.mass], unexplored)

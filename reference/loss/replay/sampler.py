@@ -13,6 +13,7 @@ from rarely.models.errors import RefusalError
 from rarely.models.kinds.loss.network import LossNetwork
 from rarely.models.quantity import Quantity
 from rarely.models.runtime.compiled import Floats
+from rarely.models.runtime.deadline import check_deadline
 from rarely.reference.loss.direct import Glance
 from rarely.reference.loss.network_arrays import INFINITE, Packed
 from rarely.reference.loss.replay import history
@@ -78,7 +79,7 @@ class Replay(Sampler[Tally]):
         glance: Glance,
     ) -> None:
         self.quantities, self._network, self._history = [quantity], network, history
-        self._rng, self._check_deadline = set_up.rng(), set_up.check_deadline
+        self._rng = set_up.rng()
         self._glance, self._mass = glance, 0.0
 
     def _find_causes(self) -> None:
@@ -89,7 +90,7 @@ class Replay(Sampler[Tally]):
         self._packed = Packed(self._network, self.quantities)
         self._conditions = Conditions(self._packed)
         self._blocks = Blocks(self._packed, self._conditions.laws, quantity)
-        self._found = find_causes(self._packed, self._conditions, quantity, self._check_deadline)
+        self._found = find_causes(self._packed, self._conditions, quantity)
         distinct = list({c.key: c for c in self._found.conditions}.values())
         self._kept = _worth_keeping(distinct)
         self._left_out = sum(c.mass for c in distinct if c not in self._kept)
@@ -104,7 +105,7 @@ class Replay(Sampler[Tally]):
         return mixture(self._conditions.laws, shares, 2 * self._packed.lingering_time)
 
     def _try_out(self, conditions: Sequence[Condition]) -> Trial:
-        self._check_deadline()
+        check_deadline()
         mix = self._mixture(conditions, ())
         cause = conditions[0].cause
         # No link is still overfull once a call has been pre-empted.
@@ -113,7 +114,7 @@ class Replay(Sampler[Tally]):
         if plan.measure == history.REROUTING:
             # While it lasts, a cause may close the alternate route too. Its aftermath does not.
             plan = plan._replace(measure=history.DIVERSION)
-        drawn = self._blocks.pilot(self._rng, mix, plan, 4 * _PILOT_SAMPLES, self._check_deadline)
+        drawn = self._blocks.pilot(self._rng, mix, plan, 4 * _PILOT_SAMPLES)
         hits, with_cause = np.count_nonzero(drawn[[history.REWARD, history.WHILE_FULL]], axis=1)
         drawn[history.REWARD] = drawn[history.WHILE_FULL]
         value = self._scores(mix, plan, drawn)[0].mean()
@@ -128,7 +129,7 @@ class Replay(Sampler[Tally]):
 
         def misplaced(count: int, *, starts_congested: bool) -> Floats:
             started = plan._replace(starts_congested=starts_congested)
-            drawn = self._blocks.pilot(self._rng, mix, started, count, self._check_deadline)
+            drawn = self._blocks.pilot(self._rng, mix, started, count)
             return np.asarray(drawn[history.MISPLACED])
 
         congested = misplaced(len(calm), starts_congested=True)
@@ -158,7 +159,7 @@ class Replay(Sampler[Tally]):
         blocks, doubts = self._blocks, []
         mix = self._mixture(self._kept, aftermaths)
         long = blocks.plan(mix, max(self._history or 0, LONG))
-        pilot = blocks.pilot(self._rng, mix, long, _PILOT_SAMPLES, self._check_deadline)
+        pilot = blocks.pilot(self._rng, mix, long, _PILOT_SAMPLES)
         early, calm = pilot[history.MISPLACED_EARLY], pilot[history.MISPLACED]
         lingering = min(1, sum(a.mass for a in aftermaths) / self._mass)
         advised = max(SHORTEST, log(((early.sum() + 1) / len(early) + lingering) / _FORGOTTEN))
@@ -170,7 +171,7 @@ class Replay(Sampler[Tally]):
                 "history lasts (--set history=N)"
             )
         plan = blocks.plan(mix, self._history or advised)
-        events = blocks.pilot(self._rng, mix, plan, 16, self._check_deadline)[history.EVENTS].mean()
+        events = blocks.pilot(self._rng, mix, plan, 16)[history.EVENTS].mean()
         return Tuning(aftermaths, mix, plan, ceil(_CHUNK_EVENTS / events), doubts)
 
     @property

@@ -1,6 +1,6 @@
 """A quantity's blocking states, and the scores that read them: Lassila (2001), 2.2.2 and 2.2.4."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property, partial
 from math import inf
 
@@ -132,7 +132,6 @@ class Blocking:
 def blocking_events(
     network: LossNetwork,
     quantities: Sequence[Quantity],
-    check_deadline: Callable[[], None],
     decomposition: str = "shared",
     tables: str | None = "auto",
 ) -> list[Blocking]:
@@ -152,5 +151,5 @@ def blocking_events(
                 shared[key].plan(link, tables)
         events.append(Blocking(quantity, shared[key], decomposition))
     for free in shared.values():
-        free.fill(check_deadline)
+        free.fill()
     return events

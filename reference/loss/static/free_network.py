@@ -4,7 +4,7 @@ Each class is cut at the most calls that it can have, which gives the smallest p
 around the allowed states (Lassila 2001, 2.2.3).
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
 from functools import cached_property
 from math import inf, log
@@ -80,10 +80,10 @@ class FreeNetwork:
             sizes = (*self.members(link), self.network.links[link])
             self._planned[link] = LinkTable(self.tables, *sizes, self.budget, form)
 
-    def fill(self, check_deadline: Callable[[], None]) -> None:
-        """Compute the planned tables, calling `check_deadline` between rows."""
+    def fill(self) -> None:
+        """Compute the planned tables."""
         for table in self._planned.values():
-            table.fill(check_deadline)
+            table.fill()
 
     def blocking_set(self, link: str, needed: int) -> BlockingSet | None:
         return self._planned[link].blocking_set(needed)

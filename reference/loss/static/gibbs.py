@@ -3,7 +3,6 @@
 Successive states are correlated, so the error comes from independent replications.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 from math import inf, log
 from typing import NamedTuple
@@ -11,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rarely.models.runtime.compiled import Floats, Integers, inner_kernel, loop_kernel
-from rarely.models.runtime.deadline import poll
+from rarely.models.runtime.deadline import check_deadline, poll
 from rarely.reference.loss.network_arrays import Routes
 from rarely.reference.loss.static.blocking import Blocking
 from rarely.reference.loss.static.free_capacity import NO_CLASS, Needs, find_free, hold
@@ -101,13 +100,12 @@ class Gibbs(Sampler[tuple[int, Replications]]):
         event: Blocking,
         length: int | None,
         pilot: Pilot | None,
-        check_deadline: Callable[[], None],
     ) -> None:
         self.quantities, self._event, self._pilot = [event.quantity], event, pilot
         self._scores, self._classes = _scores(event, pilot is not None), len(event.free.classes)
         laws = map(event.free.tables.law, range(self._classes))
         self._log_sums = np.concatenate([np.zeros(0), *map(np.logaddexp.accumulate, laws)])
-        memory = self._memory(length, check_deadline)
+        memory = self._memory(length)
         self._length = length or _MEMORIES_IN_A_REPLICATION * min(memory, _LONGEST_MEMORY)
         self._doubts: tuple[str, ...] = pilot.doubts if pilot else ()
         if self._length < _MEMORIES_IN_A_REPLICATION * memory:
@@ -131,7 +129,7 @@ class Gibbs(Sampler[tuple[int, Replications]]):
         _sweep(rng, *model, chains, leader, each, free.routes.capacity.copy(), sums)
         return sums
 
-    def _memory(self, length: int | None, check_deadline: Callable[[], None]) -> int:
+    def _memory(self, length: int | None) -> int:
         """The sweeps after which the calls have forgotten. A fixed seed leaves it to the model."""
         rng, lag = np.random.default_rng(0), 1
         chains, leader = self._start(rng, _PILOT_CHAINS)

@@ -28,7 +28,7 @@ def _samplers(
         scaled, pilot = run_pilot(event.conditioned(), numerators(event), set_up)
         return Decomposed(event.quantity, scaled, event.denominator, allocation, pilot)
 
-    events = blocking_events(network, quantities, set_up.check_deadline, decomposition)
+    events = blocking_events(network, quantities, decomposition)
     return [prepare(event) if event.sets else never_blocked(event) for event in events]
 
 

@@ -42,12 +42,12 @@ def inverse_convolution(
     tables: str,
 ) -> Samplers:
     """2.2.7. The rare part is known from a table, and only the other links are left to chance."""
-    events = blocking_events(network, quantities, set_up.check_deadline, decomposition, tables)
+    events = blocking_events(network, quantities, decomposition, tables)
     return [Decomposed(e.quantity, e.conditioned(), e.denominator, allocation) for e in events]
 
 
 def rejection(network: LossNetwork, quantities: Sequence[Quantity], set_up: SetUp) -> Samplers:
-    events = blocking_events(network, quantities, set_up.check_deadline, tables=None)
+    events = blocking_events(network, quantities, tables=None)
     return [SharedSamples(e.quantity, _free(e, e.rejection), e.rejection) for e in events]
 
 
@@ -59,7 +59,7 @@ def conditional(
         (numerator,), pilot = run_pilot(event.conditioned(), [_free(event, pair)], set_up)
         return SharedSamples(event.quantity, numerator, pair, pilot)
 
-    events = blocking_events(network, quantities, set_up.check_deadline)
+    events = blocking_events(network, quantities)
     return [prepare(event) if event.sets else never_blocked(event) for event in events]
 
 
@@ -72,13 +72,13 @@ def gibbs(
     score: str,
 ) -> Samplers:
     if score == "state":
-        events = blocking_events(network, quantities, set_up.check_deadline, tables=None)
-        return [Gibbs(event, length, None, set_up.check_deadline) for event in events]
+        events = blocking_events(network, quantities, tables=None)
+        return [Gibbs(event, length, None) for event in events]
 
     def prepare(event: Blocking) -> Gibbs:
         _, pilot = run_pilot(event.conditioned(), [_free(event, event.accepted_columns)], set_up)
-        return Gibbs(event, length, pilot, set_up.check_deadline)
+        return Gibbs(event, length, pilot)
 
     needs_a_class(quantities)
-    events = blocking_events(network, quantities, set_up.check_deadline)
+    events = blocking_events(network, quantities)
     return [prepare(event) if event.sets else never_blocked(event) for event in events]

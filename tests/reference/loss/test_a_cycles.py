@@ -282,7 +282,7 @@ def test_errors_respect_the_dependence_between_cycles_above_a_threshold():
             "less busy links",
             marks=pytest.mark.slow,
         ),
-        (network({"a": 60}, calls("a", 20), calls("a", 1e-7, demand=40)), "mix of wide calls"),
+        (network({"a": 60}, calls("a", 20), calls("a", 1e-7, demand=40)), "mix of wideband calls"),
     ],
 )
 def test_a_threshold_is_distrusted_where_counting_calls_misses_the_blocking(model, why):

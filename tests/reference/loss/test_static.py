@@ -28,7 +28,7 @@ OVERLOADED = network({"a": 20, "b": 9}, calls("ab", 30), *[calls("a", 30)] * 3)
 
 
 def free_network(model):
-    return blocking_events(model, model.quantities("any-blocking"), lambda: None)[0].free
+    return blocking_events(model, model.quantities("any-blocking"))[0].free
 
 
 @each_of(STATIC)

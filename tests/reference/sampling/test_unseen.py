@@ -112,7 +112,7 @@ def test_the_loss_that_a_huge_frame_hides_from_the_twist_is_sized():
     frames[1] = 400
     sources = [{"frames": frames, "count": 8}]
     model = VideoMultiplexer(capacity=1, cells_per_frame=45, sources=sources)
-    _, (part,) = find_twists(Traces.of(model), lambda: None)
+    _, (part,) = find_twists(Traces.of(model))
     usual = sum(binom.pmf(k, 8, 0.1) * (10 * k - 45) for k in range(5, 9))
     assert usual < part.worth < 10 * usual
 

@@ -24,7 +24,7 @@ ASKED = ["rerouting:c0", "blocking:c1"]
 def stall_on(name, monkeypatch, how=None):
     """The search for this quantity's causes never ends, and each look takes ten seconds."""
 
-    def find_causes(packed, conditions, quantity, check):
+    def find_causes(packed, conditions, quantity):
         while str(quantity) == name:
             if how:
                 raise how

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from rarely import MulticastTree, RefusalError, simulate, solve, variance
-from rarely.models.runtime.deadline import check_deadline
 from rarely.reference.multicast.methods import joint_convolution
 from rarely.reference.sampling.sampler import SetUp
 from support.cells import general, switch
@@ -147,7 +146,7 @@ def test_viewers_behind_narrow_links(model):
 def test_the_joint_laws_draw_states_as_their_densities_say():
     model, count = tree(9, 12, root=6, leaf=3), 20_000
     (sampler,) = joint_convolution(
-        model, model.quantities("blocking:l1"), SetUp(check_deadline, 0), allocation="equal"
+        model, model.quantities("blocking:l1"), SetUp(0), allocation="equal"
     )
     assert max(len(problem.law.links) for problem in sampler.subproblems) == 3
     every = np.indices([2] * 8).reshape(8, -1).T

@@ -120,7 +120,7 @@ def check_moments(method, model, quantity, options, samples):
     assume(exact.relative_variance < 200 and (exact.expected_steps or 0) < 500)
     chosen = method.settings(options)
     del chosen[EXACT_VARIANCE]
-    (sampler,) = method.load()(model, model.quantities(quantity), SetUp(lambda: None, 1), **chosen)
+    (sampler,) = method.load()(model, model.quantities(quantity), SetUp(1), **chosen)
     tally = sampler.run(np.random.default_rng(2), samples, None)
     (reading,), moments = sampler.read(tally), tally.moments
     # Not only trusted readings, or a wrong likelihood ratio would excuse itself.

@@ -126,7 +126,7 @@ def test_a_drawn_rule_has_the_exact_mean_and_its_sampled_variance(model, asked, 
 
     found, samples = exact(model, asked, rule=rule), 200_000
     assert_close(found.decimal, solve(model, asked)[0].decimal, 1e-9)
-    set_up = SetUp(lambda: None, 1)
+    set_up = SetUp(1)
     (sampler,) = methods.custom(model, model.quantities(asked), set_up, max_steps=10**6, rule=rule)
     moments = sampler.run(np.random.default_rng(seed), samples, None).moments
     ratio = np.exp(moments.log_mean(RARE)) / found.value
