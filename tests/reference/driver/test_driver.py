@@ -109,6 +109,7 @@ def test_a_second_ctrl_c_is_not_held_back():
     ("method", "model", "samples"),
     [
         ("direct", TANGLED, 26000),
+        ("direct", REROUTED, 26000),
         ("inverse-convolution", TANGLED, 26000),
         ("gibbs", TANGLED, 500),
         pytest.param("composite", TANGLED, 5000, marks=pytest.mark.campaign),
