@@ -13,9 +13,10 @@ from rarely.models.kinds.loss.network import LossNetwork
 from rarely.models.quantity import Quantity
 from rarely.models.runtime.compiled import Floats, Integers
 from rarely.models.runtime.deadline import check_deadline
-from rarely.reference.loss import plain_run
+from rarely.reference.loss import fast_run, plain_run
+from rarely.reference.loss.call_tables import Layout, lay_out
 from rarely.reference.loss.network_arrays import INFINITE, Network, Packed, integers
-from rarely.reference.loss.plain_run import Record, Watch, replicate
+from rarely.reference.loss.plain_run import Record, Watch
 from rarely.reference.sampling.replications import Replications
 from rarely.reference.sampling.sampler import Reading, Sampler, SetUp
 
@@ -94,6 +95,11 @@ class Direct(Sampler[Replications]):
         replications = min(_CHUNK_EVENTS // self._length, most_replications)
         self.chunk_size = self._length * max(1, replications)
 
+    @cached_property
+    def layout(self) -> Layout | None:
+        """The fast loop's tables, if it suits the network. Only the loop that runs is compiled."""
+        return lay_out(self.packed, self._watch, self._congested, self._length * 6 // 5 + 1)
+
     def run(
         self, rng: np.random.Generator, samples: int, past: Replications | None
     ) -> Replications:
@@ -110,7 +116,10 @@ class Direct(Sampler[Replications]):
         if self._congested.any():
             is_congested = rng.integers(2, size=len(lengths))
         starts = self._congested, is_congested
-        replicate(rng, self.packed.arrays, self._watch, starts, events, record)
+        if self.layout:
+            fast_run.replicate(rng, self.layout, self._watch, starts, events, record)
+        else:
+            plain_run.replicate(rng, self.packed.arrays, self._watch, starts, events, record)
         observed = np.array([self._observed(quantity, record) for quantity in self.quantities])
         halves = observed.reshape(*observed.shape[:2], -1, _PHASES)[..., 1:]
         inside, whole = halves[:, 0], halves[:, 1]

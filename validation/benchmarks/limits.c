@@ -88,24 +88,26 @@ void enzymes(int64_t events, int64_t molecules, int64_t level, double horizon, d
     sums[0] = hits, sums[1] = paths;
 }
 
-/* A loss network of up to 16 links of up to 63 units, with two priorities, two routes a class and
- * calls that all end at rate 1. Each link is a byte, so a route is tested or taken in one step. */
-typedef int8_t Links __attribute__((vector_size(16)));
+/* A loss network of up to LINKS links of up to 63 units, with two priorities, two routes a class
+ * and calls that all end at rate 1. A link is a byte, so a route is tested or taken in one step. */
+typedef int8_t Links __attribute__((vector_size(LINKS)));
 typedef struct { Links units; int64_t is_high; } Call;
 enum { SLOTS = 1024, MOST_CALLS = 1024 };
 
 static inline int is_short(Links room) {
-    union { Links links; uint64_t words[2]; } view = {room};
-    return ((view.words[0] | view.words[1]) & 0x8080808080808080ULL) != 0;
+    union { Links links; uint64_t words[LINKS / 8]; } view = {room};
+    uint64_t signs = 0;
+    for (int word = 0; word < LINKS / 8; word++) signs |= view.words[word];
+    return (signs & 0x8080808080808080ULL) != 0;
 }
 
-/* routes: for each class its two routes, as 16 bytes each. sums: blocked time, and all time. */
+/* routes: for each class its two routes, as LINKS bytes each. sums: blocked time, and all time. */
 void network(int64_t events, int64_t classes, const double *rates, const int64_t *is_high,
              const int8_t *routes, const int8_t *capacity, int64_t watched, double *sums) {
     Generator state = {0, 1};
     Links route[2 * classes], room[2]; /* for a low call, and for a high one */
     __builtin_memcpy(route, routes, sizeof route);
-    __builtin_memcpy(&room[0], capacity, 16);
+    __builtin_memcpy(&room[0], capacity, LINKS);
     room[1] = room[0];
     double ends[classes], offered = 0, stay[MOST_CALLS], blocked = 0, time = 0;
     for (int k = 0; k < classes; k++) ends[k] = offered += rates[k];
@@ -120,7 +122,8 @@ void network(int64_t events, int64_t classes, const double *rates, const int64_t
     int64_t count = 0;
     for (int64_t event = 0; event < events; event++) {
         time += stay[count];
-        if (is_short(room[0] - route[2 * watched])) blocked += stay[count];
+        if (is_short(room[0] - route[2 * watched]) && is_short(room[0] - route[2 * watched + 1]))
+            blocked += stay[count];
         double point = (int64_t)(draw(&state) >> 11) * 0x1p-53 * (offered + count);
         int64_t leaving = point - offered;
         if (point < offered) {

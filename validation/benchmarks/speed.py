@@ -6,11 +6,14 @@ import sys
 import time
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
+from itertools import cycle
 from math import prod
+from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from rarely.analytic.request import Request
 from rarely.models.base import Model
+from rarely.models.kinds.catalogue import read_model
 from rarely.models.kinds.loss.network import LossNetwork
 from rarely.models.kinds.loss.traffic import TrafficClass
 from rarely.models.kinds.queues import Queue, QueueNetwork
@@ -70,10 +73,43 @@ def event_rates() -> Iterator[Measurement]:
         }
         ours = _direct(model, quantity, events_in_cycle(series))
         yield from _race(name, (ours, _EVENTS["C"], 1), others)
-    network = case("heegaard-3.2", LossNetwork)
-    ours = _direct(network, "blocking:23", _WITH_WARM_UP)
-    loop = partial(c_loops.network_blocking, network, "23")
-    yield from _race("heegaard-3.2", (ours, 10**7, 1), {"the C loop": (loop, 5 * 10**7, 0.6)})
+    yield from network_rates()
+
+
+def nsfnet() -> LossNetwork:
+    model = read_model(Path(__file__).with_name("nsfnet.toml"))
+    assert isinstance(model, LossNetwork)
+    return model
+
+
+def network_rates() -> Iterator[Measurement]:
+    """The C loop cannot take the variants, so they are held against it on their original."""
+    thesis, backbone = case("heegaard-3.2", LossNetwork), nsfnet()
+    unequal = [
+        c.replace(arrival_rate=c.arrival_rate * pace, service_rate=pace)
+        for c, pace in zip(thesis.classes, cycle([1, 2, 3]))
+    ]
+    finite = [c.replace(arrival_rate=c.arrival_rate / 20, population=20) for c in thesis.classes]
+    busier = [
+        c.replace(arrival_rate=c.arrival_rate * 100, alternate_reserve=5) for c in backbone.classes
+    ]
+    wide = LossNetwork(links=dict.fromkeys(backbone.links, 1300), classes=busier)
+    for name, original, model, watched, target in (
+        ("heegaard-3.2", thesis, thesis, "23", 0.5),
+        (
+            "heegaard-3.2 with three holding rates",
+            thesis,
+            thesis.replace(classes=unequal),
+            "23",
+            0.5,
+        ),
+        ("heegaard-3.2 with finite sources", thesis, thesis.replace(classes=finite), "23", 0),
+        ("NSFNET with alternates", backbone, backbone, "1to14", 0.5),
+        ("NSFNET with 1,300 units a link and reserves", backbone, wide, "1to14", 0.5),
+    ):
+        ours = _direct(model, f"blocking:{watched}", _WITH_WARM_UP)
+        loop = partial(c_loops.network_blocking, original, watched)
+        yield from _race(name, (ours, 10**7, 1), {"the C loop": (loop, 10**7, target)})
 
 
 def _one_link(capacity: int, classes: int) -> LossNetwork:

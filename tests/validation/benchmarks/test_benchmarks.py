@@ -50,6 +50,13 @@ def test_the_c_loops_simulate_our_models():
     assert_close(c_loops.network_blocking(model, "c1", 3 * 10**7), truth, 0.01)
 
 
+def test_the_c_loop_takes_more_than_16_links_and_watches_an_alternate():
+    links = {f"idle{j}": 1 for j in range(18)} | {"a": 2, "b": 3}
+    model = network(links, calls("a", 2, alternates=[["b"]]), calls("b", 1))
+    truth = solve(model, "blocking:c0")[0].value
+    assert_close(c_loops.network_blocking(model, "c0", 10**7), truth, 0.01)
+
+
 @pytest.mark.parametrize("name", ["dt-mm1", "tandem-30"])
 def test_the_events_that_are_counted_are_those_simulated(name):
     model = load_model(name)
