@@ -176,7 +176,8 @@ class _Fields:
         self.words = int(self.word.max()) + 1
 
     def test(self, limit: Integers) -> Integers:
-        return self.guard - 1 - limit.clip(-1, self.guard - 1)
+        addend: Integers = self.guard - 1 - limit.clip(-1, self.guard - 1)
+        return addend
 
 
 def _terms(net: Network, watch: Watch, fields: _Fields) -> Rows:
