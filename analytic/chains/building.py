@@ -36,7 +36,7 @@ def _from_events(
         count += len(source)
         request.require(count * _BYTES_PER_EDGE, 0, at_least=True)
         rates.append(rate)
-        destination = lattice.number(after[source])
+        destination = lattice.number(after.take(source, axis=0))
         edges.append((source, destination, np.full(len(source), event), multiple[source]))
     source, destination, event_numbers, multiple = map(np.concatenate, zip(*edges, strict=True))
     if target is None:
@@ -45,7 +45,7 @@ def _from_events(
         source=source,
         destination=destination,
         event=event_numbers,
-        multiple=multiple.astype(np.int64),
+        multiple=multiple.astype(np.int64, copy=False),
         rates=rates,
         start=0,
         target=target,
@@ -77,7 +77,7 @@ def _network_events(network: QueueNetwork, jobs: Integers) -> Iterator[Event]:
             yield node.service_rate * node.leaving, busy, served
         for name, share in node.onward.items():
             if name != node.name:
-                yield node.service_rate * share, busy, served + np.outer(room[name], unit[name])
+                yield node.service_rate * share, busy, served + room[name][:, None] * unit[name]
 
 
 def _loss_rewards(network: QueueNetwork, at: int, jobs: Integers, full: Flags) -> list[Reward]:

@@ -40,6 +40,13 @@ def graph(size: int, source: Integers, destination: Integers) -> Any:
     return sparse.csr_array((np.ones(len(source)), (source, destination)), shape=(size, size))
 
 
+def _search_graph(size: int, source: Integers, destination: Integers) -> Any:
+    """Repeated edges stay, which saves sorting. They do no harm to a breadth-first search."""
+    edges = sparse.coo_array((np.ones(len(source)), (source, destination)), shape=(size, size))
+    edges.has_canonical_format = True
+    return edges.tocsr()
+
+
 def undirected(size: int, source: Integers, destination: Integers) -> Any:
     return graph(size, np.append(source, destination), np.append(destination, source))
 
@@ -63,7 +70,7 @@ def strong_parts(size: int, source: Integers, destination: Integers) -> Integers
 def nearest_first(source: Integers, destination: Integers, starts: Flags) -> Integers:
     """The states that the edges lead to from `starts`, themselves included."""
     root, first = len(starts), np.flatnonzero(starts)
-    rooted = graph(
+    rooted = _search_graph(
         root + 1, np.append(source, np.full(len(first), root)), np.append(destination, first)
     )
     order: Integers = csgraph.breadth_first_order(rooted, root, return_predecessors=False)
@@ -119,31 +126,44 @@ class Chain:
 
     @cached_property
     def _layers(self) -> tuple[Integers, Integers]:
-        """The states in breadth-first order, and how many steps each is from the start."""
-        edges = graph(self.size, self.source, self.destination)
+        """The states in breadth-first order, and how many lie at each distance from the start."""
+        edges = _search_graph(self.size, self.source, self.destination)
         order, before = csgraph.breadth_first_order(edges, self.start)
         place = np.empty(self.size, dtype=np.int64)
         place[order] = np.arange(len(order))
-        back, steps = np.append(0, place[before[order[1:]]]), np.minimum(np.arange(len(order)), 1)
-        while back.any():
-            steps, back = steps + steps[back], back[back]
-        return order, steps
+        # The states that the first k lead to come next, up to `following[k - 1]`.
+        following = np.cumsum(np.bincount(place[before[order[1:]]], minlength=len(order))) + 1
+        ends = [0, 1]
+        while ends[-1] < len(order):
+            ends.append(following.item(ends[-1] - 1))
+        return order, np.diff(ends)
 
     @property
     def depth(self) -> int:
         """The most steps that any state is from the start."""
-        return int(self._layers[1][-1])
+        return len(self._layers[1]) - 1
+
+    def nearer_than(self, steps: int) -> Flags:
+        """The states that fewer steps reach from the start."""
+        order, widths = self._layers
+        flags = np.zeros(self.size, dtype=bool)
+        flags[order[: widths[: min(steps, len(widths))].sum()]] = True
+        return flags
 
     @cached_property
     def parts(self) -> Integers:
         return strong_parts(self.size, self.source, self.destination)
 
-    @property
-    def widest_layer(self) -> int:
-        """The most states of the largest strongly connected part at one distance from the start."""
-        order, steps = self._layers
+    def widest_layer(self, enough: float) -> int:
+        """The most states of the largest strongly connected part at one distance from the start.
+
+        If no whole layer has more than `enough`, it is the widest of those.
+        """
+        order, widths = self._layers
+        if (widest := int(widths.max())) <= enough:
+            return widest
         inside = self.parts[order] == np.bincount(self.parts).argmax()
-        return int(np.bincount(steps[inside], minlength=1).max())
+        return int(np.add.reduceat(inside, np.cumsum(widths) - widths, dtype=np.int64).max())
 
     @cached_property
     def most_edges(self) -> int:

@@ -4,14 +4,18 @@ A layer of a breadth-first search splits the graph. Both sides are ordered first
 and the layer last. Each layer, and each piece too small to split, becomes one dense front.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rarely.analytic.chains.lattice import Integers
-from rarely.models.runtime.compiled import kernel, part_kernel
+from rarely.models.runtime.compiled import inner_kernel, kernel, part_kernel
 
-_SMALLEST_SPLIT = 24
+Indices = NDArray[np.uint32]
+"""Unsigned, which spares compiled loops the test for negative ones."""
+
+_SMALLEST_SPLIT = 32
 _UNSEEN, _ELSEWHERE = -1, -2
 
 
@@ -28,26 +32,56 @@ class Plan(NamedTuple):
     """The later places that each front touches."""
 
 
+@kernel
+def grouped(keys: Integers, count: int) -> tuple[Integers, Integers]:
+    """A stable sort of keys below `count`: where each key's stretch begins, and the order."""
+    pointers, order = np.zeros(count + 2, np.int64), np.empty(len(keys), np.int64)
+    for key in keys:
+        pointers[key + 2] += 1
+    for key in range(count):
+        pointers[key + 2] += pointers[key + 1]
+    for k in range(len(keys)):
+        order[pointers[keys[k] + 1]] = k
+        pointers[keys[k] + 1] += 1
+    return pointers[:-1], order
+
+
+@kernel
+def _neighbours(ends: Integers, count: int) -> tuple[Indices, Indices]:
+    """Of each state, once each. `ends` has the sources of the edges, then their destinations."""
+    begins, order = grouped(ends, count)
+    pointers, neighbours = np.zeros(count + 1, np.uint32), np.empty(len(ends), np.uint32)
+    seen_by, found, edges = np.zeros(count, np.int64), 0, len(ends) // 2
+    for state in range(count):
+        for k in range(begins[state], begins[state + 1]):
+            other = ends[order[k] - edges]  # a negative index counts from the end
+            if seen_by[other] <= state:
+                seen_by[other], neighbours[found] = state + 1, other
+                found += 1
+        pointers[state + 1] = found
+    return pointers, neighbours
+
+
 @part_kernel
 def _search(
-    pointers: Integers, neighbours: Integers, root: int, layer: Integers, queue: Integers
+    pointers: Indices, neighbours: Indices, root: int, layer: Integers, queue: Indices
 ) -> int:
     """Give a layer to each unseen state that `root` leads to. Returns how many are in `queue`."""
     queue[0], layer[root] = root, 0
     head, tail = 0, 1
     while head < tail:
-        state = queue[head]
-        head += 1
-        for k in range(pointers[state], pointers[state + 1]):
-            if layer[neighbours[k]] == _UNSEEN:
-                layer[neighbours[k]] = layer[state] + 1
-                queue[tail] = neighbours[k]
+        state = queue[np.uint32(head)]
+        head, further = head + 1, layer[state] + 1
+        for k in range(pointers[state], pointers[np.uint32(state + 1)]):
+            other = neighbours[k]
+            if layer[other] == _UNSEEN:
+                layer[other], queue[np.uint32(tail)] = further, other
                 tail += 1
     return tail
 
 
 @part_kernel
-def _best_layer(layer: Integers, queue: Integers, size: int) -> tuple[int, int]:
+def _best_layer(layer: Integers, queue: Indices, size: int) -> tuple[int, int]:
     """The stretch of `queue` that is thinnest for what it parts. All of it, if none parts it."""
     best, least, first = (0, size), np.inf, 0
     for k in range(1, size):
@@ -59,11 +93,11 @@ def _best_layer(layer: Integers, queue: Integers, size: int) -> tuple[int, int]:
 
 
 @kernel
-def dissect(pointers: Integers, neighbours: Integers) -> tuple[Integers, Integers]:
+def dissect(pointers: Indices, neighbours: Indices) -> tuple[Integers, Integers]:
     """The order, and at the first place of each front, where the part that it splits begins."""
     count = len(pointers) - 1
     order, part_start = np.arange(count), np.full(count, -1)
-    layer, queue = np.full(count, _ELSEWHERE), np.empty(count, dtype=np.int64)
+    layer, queue = np.full(count, _ELSEWHERE), np.empty(count, dtype=np.uint32)
     stretches = [(0, count)]
     while stretches:
         low, high = stretches.pop()
@@ -79,7 +113,7 @@ def dissect(pointers: Integers, neighbours: Integers) -> tuple[Integers, Integer
                 # Searching again from the far end gives more and thinner layers.
                 for k in range(size):
                     layer[queue[k]] = _UNSEEN
-                _search(pointers, neighbours, queue[size - 1], layer, queue)
+                _search(pointers, neighbours, int(np.int64(queue[size - 1])), layer, queue)
                 first, last = _best_layer(layer, queue, size)
             rest = size - (last - first)
             for k in range(size):
@@ -92,36 +126,44 @@ def dissect(pointers: Integers, neighbours: Integers) -> tuple[Integers, Integer
     return order, part_start
 
 
+@inner_kernel
+def _note(
+    later: int, front: int, end: int, seen_by: Integers, borders: Integers, found: int
+) -> int:
+    """Add a place to the front's border, unless it is there already or lies before `end`."""
+    borders[found], is_new = later, (later >= end) & (seen_by[later] != front)
+    seen_by[later] = front
+    return found + int(is_new)
+
+
 @kernel
 def _find_borders(
-    pointers: Integers, neighbours: Integers, order: Integers, ends: Integers, parts: Integers
+    pointers: Indices, neighbours: Indices, order: Integers, ends: Integers, parts: Integers
 ) -> tuple[Integers, Integers, Integers]:
     place, seen_by = np.empty_like(order), np.full(len(order), -1)
     for k in range(len(order)):
         place[order[k]] = k
     children, border_ends = np.zeros(len(parts), np.int64), np.zeros(len(ends), np.int64)
-    borders, unmerged = [0][:0], [0][:0]
+    borders, found, unmerged = np.empty(len(order), np.int64), 0, [0][:0]
     for front in range(len(parts)):
-        touched = [0][:0]
-        for state in order[ends[front] : ends[front + 1]]:
+        if found + len(order) > len(borders):
+            borders = np.concatenate((borders, borders))
+        end = ends[front + 1]
+        for state in order[ends[front] : end]:
             for k in range(pointers[state], pointers[state + 1]):
-                touched.append(place[neighbours[k]])
+                found = _note(place[neighbours[k]], front, end, seen_by, borders, found)
         while unmerged and ends[unmerged[-1]] >= parts[front]:
             child = unmerged.pop()
             children[front] += 1
             for k in range(border_ends[child], border_ends[child + 1]):
-                touched.append(borders[k])
-        for later in touched:
-            if later >= ends[front + 1] and seen_by[later] != front:
-                seen_by[later] = front
-                borders.append(later)
-        border_ends[front + 1] = len(borders)
+                found = _note(borders[k], front, end, seen_by, borders, found)
+        border_ends[front + 1] = found
         unmerged.append(front)
-    return children, border_ends, np.array(borders)
+    return children, border_ends, borders[:found]
 
 
-def plan_fronts(undirected: Any) -> Plan:
-    pointers, neighbours = undirected.indptr.astype(np.int64), undirected.indices.astype(np.int64)
+def plan_fronts(size: int, source: Integers, destination: Integers) -> Plan:
+    pointers, neighbours = _neighbours(np.concatenate([source, destination], dtype=np.int64), size)
     order, part_start = dissect(pointers, neighbours)
     firsts = np.flatnonzero(part_start >= 0)
     ends = np.append(firsts, len(order))

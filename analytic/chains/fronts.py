@@ -1,35 +1,31 @@
 """The state reduction of `system.py` in doubles, for large chains: the multifrontal method.
 
 A front is a dense matrix of the states to eliminate, then their border, then the sides. What is
-left of it waits on a stack until a later front merges it. Matrix products do most of the work,
-and they too only add and multiply non-negative numbers.
+left of it waits on a stack until a later front merges it. `dense.py` does most of the work,
+and it too only adds and multiplies non-negative numbers.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+from numpy import uint64
 
-from rarely.analytic.chains.dissection import Plan
-from rarely.analytic.chains.system import EXIT, GAINS, SURPLUS, DivergenceError, System
-from rarely.models.runtime.compiled import (
-    Floats,
-    Integers,
-    inner_kernel,
-    kernel,
-    loop_kernel,
-    part_kernel,
-)
+from rarely.analytic.chains.dense import LANES, copy_block, reduce_front, stride_for
+from rarely.analytic.chains.dissection import Plan, grouped
+from rarely.analytic.chains.system import GAINS, DivergenceError, System
+from rarely.models.runtime.compiled import Floats, Integers, kernel, loop_kernel, part_kernel
 from rarely.models.runtime.progress import Progress
 
-_PANEL = 48
 _OPERATIONS_BETWEEN_REPORTS = 2 * 10**9
 
 
-class Rows(NamedTuple):
+class Entries(NamedTuple):
+    """Those from `pointers[k]` to the next have k as the earlier of their two places."""
+
     pointers: Integers
-    places: Integers
-    weights: Floats
+    row: Integers
+    column: Integers
+    weight: Floats
 
 
 @kernel
@@ -57,151 +53,101 @@ class Layout:
         leftovers = border * (border + sides)
         self.children, self.offsets = _stack_up(plan.children, leftovers)
         self.stack_size = int((self.offsets + leftovers).max())
-        self.entries = int(self.equation_ends[-1]) + self.stack_size + 2 * int(width.max()) ** 2
-
-
-@inner_kernel
-def _add_multiple(target: Floats, factor: float, source: Floats) -> None:
-    for j in range(len(target)):
-        target[j] += factor * source[j]
+        self.front_size = (int(width.max()) + LANES) ** 2
+        self.entries = int(self.equation_ends[-1]) + self.stack_size + 2 * self.front_size
 
 
 @part_kernel
-def reduce_panel(front: Floats, low: int, high: int) -> bool:
-    """Write the states from `low` to `high` in terms of later ones. False if that diverges."""
-    size = len(front)
-    for k in range(low, high):
-        row, loop, surplus = front[k, k + 1 :], front[k, k], front[k, size + SURPLUS]
-        leaving = front[k, k + 1 : size + EXIT + 1].sum()
-        pivot = leaving - surplus if surplus <= loop else 1 - loop
-        if pivot == -np.inf:
-            pivot = np.nan  # an overflow proves nothing, and this gets it noticed
-        elif pivot <= 0:
-            return False
-        for j in range(len(row)):
-            row[j] /= pivot
-        front[k, k] = 0
-        for i in range(low, high):
-            if front[i, k] != 0:
-                _add_multiple(front[i, k + 1 :], front[i, k], row)
-                front[i, k] = 0
-    return True
-
-
-@kernel
-def _packed(block: Floats) -> Floats:
-    """A contiguous copy, faster than numba's own."""
-    copy = np.empty(block.shape)
-    _store(block, copy.ravel())
-    return copy
-
-
-@kernel
-def _reduce_front(front: Floats, pivots: int) -> bool:
-    for low in range(0, pivots, _PANEL):
-        high = min(low + _PANEL, pivots)
-        if not reduce_panel(front, low, high):
-            return False
-        detours = np.dot(_packed(front[high:, low:high]), _packed(front[low:high, high:]))
-        for i in range(len(detours)):
-            _add_multiple(front[high + i, high:], 1.0, detours[i])
-    return True
-
-
-@inner_kernel
-def _add_entries(line: Floats, rows: Rows, place: int, least: int, local: Integers) -> None:
-    for k in range(rows.pointers[place], rows.pointers[place + 1]):
-        if rows.places[k] >= least:
-            line[local[rows.places[k]]] += rows.weights[k]
-
-
-@part_kernel
-def _merge(front: Floats, places: Integers, leftover: Floats) -> None:
-    size, width = len(front), len(places) + front.shape[1] - len(front)
-    for i in range(len(places)):
-        line, added = front[places[i]], leftover[i * width :]
-        for j in range(len(places)):
-            line[places[j]] += added[j]
-        _add_multiple(line[size:], 1.0, added[len(places) :])
-
-
-@part_kernel
-def _store(block: Floats, flat: Floats) -> None:
-    for i in range(block.shape[0]):
-        line, stored = block[i], flat[i * block.shape[1] :]
-        for j in range(len(line)):
-            stored[j] = line[j]
+def _merge(front: Floats, stride: int, places: Integers, states: int, leftover: Floats) -> None:
+    """`places` are those of the leftover's `states` in the front, and then of its sides."""
+    for i in range(states):
+        line, added = places[i] * stride, i * len(places)
+        for j, place in enumerate(places):
+            front[uint64(line + place)] += leftover[uint64(added + j)]
 
 
 @kernel
 def _reduce(
     plan: Plan,
     fronts: tuple[int, int],
-    matrix: tuple[Rows, Rows],
+    entries: Entries,
     sides: Floats,
     layout: tuple[Integers, Integers, Integers],
+    front_size: int,
     stack: Floats,
     equations: Floats,
 ) -> bool:
-    children, offsets, equation_ends = layout
-    local = np.empty(len(sides), dtype=np.int64)
+    (children, offsets, equation_ends), extra = layout, sides.shape[1]
+    front = np.empty(front_size)  # here it is aligned for vectors
+    local, places = np.empty(len(sides), np.int64), np.empty(len(sides) + extra, np.int64)
     merged = plan.children[: fronts[0]].sum()
     for f in range(fronts[0], fronts[1]):
         first, end = plan.ends[f], plan.ends[f + 1]
-        border = plan.borders[plan.border_ends[f] : plan.border_ends[f + 1]]
-        pivots, size = end - first, end - first + len(border)
-        for k in range(size):
-            local[first + k if k < pivots else border[k - pivots]] = k
-        front = np.zeros((size, size + sides.shape[1]))
+        pivots, border = end - first, plan.border_ends[f + 1] - plan.border_ends[f]
+        size, stride = pivots + border, stride_for(pivots + border + extra)
+        for k in range(border):
+            local[plan.borders[plan.border_ends[f] + k]] = pivots + k
+        for k in range(size * stride):
+            front[k] = 0
         for k in range(pivots):
-            _add_multiple(front[k, size:], 1.0, sides[first + k])
-            _add_entries(front[k], matrix[0], first + k, first, local)
-            _add_entries(front[:, k], matrix[1], first + k, end, local)
+            local[first + k] = k
+            for side in range(extra):
+                front[k * stride + size + side] = sides[plan.order[first + k], side]
+        for k in range(entries.pointers[first], entries.pointers[end]):
+            front[local[entries.row[k]] * stride + local[entries.column[k]]] += entries.weight[k]
         for child in children[merged : merged + plan.children[f]]:
-            places = local[plan.borders[plan.border_ends[child] : plan.border_ends[child + 1]]]
-            _merge(front, places, stack[offsets[child] :])
+            begin, states = (
+                plan.border_ends[child],
+                plan.border_ends[child + 1] - plan.border_ends[child],
+            )
+            for k in range(states + extra):
+                places[k] = local[plan.borders[begin + k]] if k < states else size + k - states
+            _merge(front, stride, places[: states + extra], states, stack[offsets[child] :])
         merged += plan.children[f]
-        if not _reduce_front(front, pivots):
+        if not reduce_front(front, stride, size, pivots):
             return False
-        _store(front[:pivots], equations[equation_ends[f] :])
-        _store(front[pivots:, pivots:], stack[offsets[f] :])
+        copy_block(front, stride, 0, (pivots, size + extra), equations[equation_ends[f] :])
+        corner = pivots * stride + pivots
+        copy_block(front, stride, corner, (border, border + extra), stack[offsets[f] :])
     return True
 
 
 @loop_kernel
-def _substitute(plan: Plan, equation_ends: Integers, equations: Floats, x: Floats) -> None:
-    """`x` has a row for each gain."""
+def _substitute(
+    plan: Plan, equation_ends: Integers, equations: Floats, known: Floats, x: Floats
+) -> None:
+    """`x` has a row for each gain, and `known` is room for a front's values."""
     for f in range(len(plan.children) - 1, -1, -1):
         first, pivots = plan.ends[f], plan.ends[f + 1] - plan.ends[f]
         border = plan.borders[plan.border_ends[f] : plan.border_ends[f + 1]]
         size = pivots + len(border)
-        for k in range(pivots - 1, -1, -1):
-            row = equations[equation_ends[f] + k * (size + GAINS + len(x)) :]
-            for gain in range(len(x)):
-                value = row[size + GAINS + gain]
-                for j in range(len(border)):
-                    value += row[pivots + j] * x[gain, border[j]]
-                for j in range(k + 1, pivots):
-                    value += row[j] * x[gain, first + j]
-                x[gain, first + k] = value
+        for gain in range(len(x)):
+            for j in range(len(border)):
+                known[pivots + j] = x[gain, border[j]]
+            for k in range(pivots - 1, -1, -1):
+                row = equation_ends[f] + k * (size + GAINS + len(x))
+                value = equations[row + size + GAINS + gain]
+                # The latest value comes last, so the processor can begin before it is ready.
+                for j in range(size - 1, k, -1):
+                    value += equations[uint64(row + j)] * known[uint64(j)]
+                known[k] = x[gain, first + k] = value
 
 
 def solve_in_doubles(system: System, plan: Plan, layout: Layout, progress: Progress) -> Floats:
-    place = np.argsort(plan.order)
-    entries = (system.weight, (place[system.row], place[system.column]))
-    by_row = sparse.csr_array(entries, shape=(system.size, system.size))
-    rows, columns = (
-        Rows(each.indptr.astype(np.int64), each.indices.astype(np.int64), each.data)
-        for each in (by_row, by_row.tocsc())
-    )
-    sides = np.ascontiguousarray(system.sides[plan.order])
+    place = np.empty_like(plan.order)
+    place[plan.order] = np.arange(system.size)
+    row, column = place[system.row], place[system.column]
+    pointers, order = grouped(np.minimum(row, column), system.size)
+    entries = Entries(pointers, row[order], column[order], system.weight[order])
+    sides = np.ascontiguousarray(system.sides)
     places = (layout.children, layout.offsets, layout.equation_ends)
-    stack, equations = np.empty(layout.stack_size), np.empty(layout.equation_ends[-1])
+    room = layout.front_size, np.empty(layout.stack_size + LANES)
+    equations = np.empty(layout.equation_ends[-1] + LANES)
     batches = np.flatnonzero(np.diff(layout.work // _OPERATIONS_BETWEEN_REPORTS, prepend=-1))
     for low, high in zip(batches.tolist(), [*batches[1:].tolist(), len(layout.work)], strict=True):
         progress("state reduction", layout.work[low] / layout.work[-1])
-        if not _reduce(plan, (low, high), (rows, columns), sides, places, stack, equations):
+        if not _reduce(plan, (low, high), entries, sides, places, *room, equations):
             raise DivergenceError
     x = np.empty((sides.shape[1] - GAINS, system.size))
-    _substitute(plan, layout.equation_ends, equations, x)
-    return x.T[place]
+    _substitute(plan, layout.equation_ends, equations, np.empty(system.size), x)
+    return x.take(place, axis=1).T

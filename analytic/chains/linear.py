@@ -99,7 +99,7 @@ class Solver:
         if work > max(_QUICK_IN_DECIMALS, 10 * _COST_PER_STATE * len(order)):
             from rarely.analytic.chains import dissection, fronts  # loads numba
 
-            plan = dissection.plan_fronts(links)
+            plan = dissection.plan_fronts(system.size, system.row[inner], system.column[inner])
             layout = fronts.Layout(plan, sides)
             if layout.work[-1] < work:
                 order, entries, work = plan.order, layout.entries, int(layout.work[-1])
@@ -131,7 +131,9 @@ class Solver:
         exits = sums(len(gains), source[~inner], probability[~inner])
         # A last column counts the steps, which bound how far an underflow can be magnified.
         steps = [] if self.in_decimals else [np.ones(len(gains))]
-        sides = np.column_stack([exits, np.zeros_like(exits), gains, *steps])[alive]
+        sides = np.column_stack([exits, np.zeros_like(exits), gains, *steps]).compress(
+            alive, axis=0
+        )
         place = np.cumsum(alive) - 1
         system = System(place[source[inner]], place[destination[inner]], probability[inner], sides)
         try:
@@ -140,7 +142,7 @@ class Solver:
             if self.in_decimals:
                 raise
             raise OutOfRangeError from None
-        totals[alive] = x[:, : gains.shape[1]]
+        totals[np.flatnonzero(alive)] = x[:, : gains.shape[1]]
         if steps:
             doubt = _UNDERFLOW_MARGIN * x[:, -1:] * np.maximum(1, x[:, :-1].max(axis=0))
             unsafe = (x[:, :-1] < doubt) & sides[:, GAINS:-1].any(axis=0)

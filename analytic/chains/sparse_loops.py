@@ -90,3 +90,26 @@ def sweep(triangle: tuple[Pointers, Columns, Floats], x: Floats, backwards: bool
         for k in range(pointers[i], pointers[i + 1]):
             total += entries[k] * x[columns[k]]
         x[i] = total
+
+
+@loop_kernel
+def relative_change(x: tuple[Floats, Floats], y: tuple[Floats, Floats], change: Floats) -> float:
+    """Fill in y - x, and return its greatest size relative to x."""
+    most = 0.0
+    for i in range(len(change)):
+        change[i] = (y[0][i] - x[0][i]) + (y[1][i] - x[1][i])
+        most = max(most, abs(change[i]) / x[0][i])
+    return most
+
+
+@loop_kernel
+def add_to_pairs(x: tuple[Floats, Floats], more: Floats) -> None:
+    """As `pairs.plus`, in place."""
+    high, low = x
+    for i in range(len(more)):
+        total = high[i] + more[i]
+        part = total - high[i]
+        rest = ((high[i] - (total - part)) + (more[i] - part)) + low[i]
+        high[i] = total + rest
+        part = high[i] - total
+        low[i] = (total - (high[i] - part)) + (rest - part)

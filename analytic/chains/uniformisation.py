@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
-from math import ceil, floor, isqrt
+from math import ceil, exp, floor, isqrt, log
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +26,7 @@ from rarely.models.kinds.prism_model import PrismModel
 from rarely.models.quantity import Quantity
 
 _BYTES_PER_ENTRY = 150
+_LEAST_DOUBLE = 1e-300
 
 
 class _Values(NamedTuple):
@@ -107,10 +108,38 @@ def _steps(chain: Chain, time: Fraction, positive: Flags, **ends: Flags) -> Step
     return Steps(chain, time, ends.get("held", nowhere), ends.get("lost", nowhere), positive)
 
 
+def _near_start(steps: Steps, final: _Values, gain: _Values) -> tuple[Steps, float] | None:
+    """Without the states that there is hardly time to reach, if those are most of them.
+
+    With it comes a bound on what they add to the start's value.
+    """
+    chain, mean = steps.chain, _mean_steps(steps)
+    far = mean + 1 if chain.is_discrete else mean + 12 * isqrt(mean) + 40
+    if not mean or far > chain.depth or 2 * (near := chain.nearer_than(far)).sum() > chain.size:
+        return None
+    # Chernoff's bound on a Poisson number of steps.
+    chance = 0 if chain.is_discrete else 2 * exp(far - mean + far * log(mean / far))
+    try:
+        last, earned = (float(part.numbers(doubles).max()) for part in (final, gain))
+        most = last + earned * float(doubles([steps.time])[0])
+    except OutOfRangeError:
+        return None
+    cut = replace(steps, lost=steps.lost | ~near, positive=steps.positive & near)
+    return cut, max(chance * most, _LEAST_DOUBLE) if chance else 0.0
+
+
 def _from_start(steps: Steps, final: _Values, gain: _Values, request: Request) -> Decimal:
     chain, allowed = steps.chain, allowed_error(request.digits)
-    values, error = _expected(steps, final, gain, only(chain.size, chain.start), allowed, request)
-    value = values[chain.start]
+    start = only(chain.size, chain.start)
+    if request.digits <= CHAIN_DIGITS and (near := _near_start(steps, final, gain)):
+        values, error = _expected(near[0], final, gain, start, 0.99 * allowed, request)
+        if near[1] <= allowed / 100 * float(value := values[chain.start]):
+            return _enclosed(value, error and error + allowed / 100)
+    values, error = _expected(steps, final, gain, start, allowed, request)
+    return _enclosed(values[chain.start], error)
+
+
+def _enclosed(value: float | Decimal, error: float | None) -> Decimal:
     return Decimal(value) if error is None else Enclosed.around(value, error, "uniformisation")
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import partial
-from math import inf
+from math import cbrt, inf
 
 import numpy as np
 
@@ -112,8 +112,8 @@ class _Question:
         if not request.may_iterate or request.digits > CHAIN_DIGITS:
             return self.by_reduction(request), None
         values, error = np.zeros(0), inf
-        reduction = self.chain.widest_layer**3
         usual = max(_QUICK_REDUCTION, _USUAL_ITERATION * len(self.chain.source))
+        reduction = self.chain.widest_layer(cbrt(usual)) ** 3
         if is_first := reduction > usual:
             values, error = self.by_iteration(allowed, 2 * reduction, request)
         if error <= allowed:

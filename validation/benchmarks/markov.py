@@ -70,7 +70,7 @@ def exact_against_storm(name: str) -> Iterator[Measurement]:
         "times faster",
         f"{ours:.3g} s against {building:.3g} s to build and {checking:.3g} s to solve; "
         f"relative errors {' and '.join(errors)}",
-        at_least=1,
+        at_least=1.5,
     )
 
 

@@ -1,10 +1,9 @@
 """Find the states of a program, breadth first and a whole layer at a time."""
 
-from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
 from fractions import Fraction
-from itertools import count, repeat
+from itertools import count
 from typing import TypeVar
 
 import numpy as np
@@ -12,6 +11,7 @@ import numpy as np
 from rarely.analytic.chains.chain import Chain, Earnings, Flags, only, reached
 from rarely.analytic.chains.commands.expressions import Block, Evaluator, Rows, keys
 from rarely.analytic.chains.commands.moves import Dynamics, Moves
+from rarely.analytic.chains.commands.numbering import Numbering, places
 from rarely.analytic.chains.lattice import Integers
 from rarely.analytic.request import Request
 from rarely.models.errors import RefusalError
@@ -39,10 +39,8 @@ class Listing:
         self._operations = self._memory = 0
         self._evaluator = Evaluator(program.variables, self._count_fraction)
         self._dynamics, self._ends = Dynamics(program, self._evaluator), ends
-        self._index: dict[bytes, int] = defaultdict(count().__next__)
-        self._found = np.empty((1, len(program.variables)), dtype=self._evaluator.dtype)
-        self._guesses = _THIN
-        self._add(np.array([[v.start for v in program.variables]], dtype=self._found.dtype))
+        start = np.array([[v.start for v in program.variables]], dtype=self._evaluator.dtype)
+        self._index, self._guesses = Numbering(start), _THIN
         layers, done, thin = [], 0, 0
         while done < len(self._index):
             request.progress("listing states", done / len(self._index))
@@ -51,7 +49,7 @@ class Listing:
                 self._run_ahead(done)
             rows = self.rows[done : done + _BLOCK]
             moves = self._checked(self._moves, rows)
-            after = self._add(moves.after)
+            after = self._index.add(moves.after)
             layers.append(
                 (moves.source + done, after, self._shared(moves), moves.command, moves.multiple)
             )
@@ -62,7 +60,7 @@ class Listing:
 
     @property
     def rows(self) -> Rows:
-        return self._found[: len(self._index)]
+        return self._index.rows
 
     @property
     def rates(self) -> list[Fraction]:
@@ -74,7 +72,7 @@ class Listing:
         self._require()
 
     def _require(self, new_moves: int = 0) -> None:
-        row = self._found[0].nbytes
+        row = len(self._program.variables) * self._evaluator.dtype.itemsize
         each = _BYTES_PER_STATE + 3 * row + 16 * len(self._program.variables)
         memory = self._memory + len(self._index) * each
         memory += new_moves * (_BYTES_PER_MOVE + 3 * row)
@@ -91,16 +89,6 @@ class Listing:
                         "bound, so there may be no end to them (--max-operations sets how long "
                         "it looks)"
                     )
-
-    def _add(self, rows: Rows) -> Integers:
-        """Their numbers, which new ones get in turn."""
-        known = len(self._index)
-        numbers = np.fromiter(map(self._index.__getitem__, keys(rows)), np.int64, len(rows))
-        if len(self._index) > len(self._found):
-            self._found = np.resize(self._found, (2 * len(self._index), rows.shape[1]))
-        new = (numbers >= known).nonzero()[0]
-        self._found[numbers[new]] = rows.take(new, axis=0)
-        return numbers
 
     def _moves(self, rows: Rows) -> Moves:
         if self._ends is FALSE:
@@ -120,11 +108,11 @@ class Listing:
         if not self._program.is_discrete or moves.enabled.max() <= 1:
             return moves.code
         base = len(self._program.commands) + 1
-        pairs, places = np.unique(
+        pairs, inverse = np.unique(
             moves.code * base + moves.enabled[moves.source], return_inverse=True
         )
         shares = [self.rates[pair // base] / (pair % base) for pair in pairs.tolist()]
-        return np.array([self._evaluator.code(share) for share in shares], dtype=np.int64)[places]
+        return np.array([self._evaluator.code(share) for share in shares], dtype=np.int64)[inverse]
 
     def _run_ahead(self, done: int) -> None:
         """A long thin chain would take a layer for each state.
@@ -143,14 +131,14 @@ class Listing:
         guesses = (latest[-period:] + steps * shifts[0]).reshape(-1, latest.shape[1])
         low, high = np.array(self._evaluator.ranges).T
         guesses = guesses[((low <= guesses) & (guesses <= high)).all(axis=1)]
-        rows = np.concatenate([self.rows[done:], guesses.astype(self._found.dtype)])
+        rows = np.concatenate([self.rows[done:], guesses.astype(self._evaluator.dtype)])
         self._guesses, waiting = _THIN, len(rows) - len(guesses)
         # A fault in a state that is only guessed means nothing.
         with suppress(ArithmeticError):
             moves = self._moves(rows)
-            to = _places(dict(zip(keys(rows), count())), moves.after, 0)
+            to = places(dict(zip(keys(rows), count())), moves.after, 0)
             real = reached(moves.source, to, np.arange(len(rows)) < waiting)
-            self._add(rows[real])
+            self._index.add(rows[real])
             self._guesses = min(max(8 * int(real.sum()), _THIN), 4 * _BLOCK)
 
     def _checked(self, work: Callable[[Rows], Result], rows: Rows) -> Result:
@@ -201,11 +189,11 @@ class Listing:
 
     def chain(self) -> Chain:
         """Still without a target."""
-        size, index, dtype = len(self._index), self._index, self._found.dtype
+        size, index, dtype = len(self._index), self._index, self._evaluator.dtype
 
         def number(rows: Integers) -> Integers:
             fits = (rows.astype(dtype) == rows).all(axis=1)
-            return np.where(fits, _places(index, rows.astype(dtype), size), size)
+            return np.where(fits, index.find(rows.astype(dtype)), size)
 
         return Chain(
             source=self.source,
@@ -220,7 +208,3 @@ class Listing:
             number=number,
             is_discrete=self._program.is_discrete,
         )
-
-
-def _places(index: dict[bytes, int], rows: Rows, missing: int) -> Integers:
-    return np.fromiter(map(index.get, keys(rows), repeat(missing)), np.int64, len(rows))

@@ -35,7 +35,7 @@ def _with_one_target(chain: Chain, earnings: list[Earnings]) -> tuple[Chain, lis
         destination=place[chain.destination],
         target=np.arange(count + 1) == count,
         stop=np.append(chain.stop[kept], False),
-        states=chain.states[kept],
+        states=chain.states.compress(kept, axis=0),
         number=lambda rows: place[number(rows)],
     )
     return merged, [term._replace(state=place[term.state]) for term in earnings]

@@ -49,20 +49,24 @@ class _Arrays:
         lengths = np.diff(matrix.pointers).astype(np.int64)
         self._row = np.repeat(np.arange(len(lengths)), lengths)
 
-    def step_in_pairs(self, x: Pair, gain: Floats) -> Pair:
+    def step_in_pairs(self, x: Pair, gain: Floats) -> tuple[Pair, Floats, float]:
+        """With the change from x, and its greatest relative size."""
         terms = pairs.times(Pair(*self._matrix[2:]), x.at(self._rounded.indices))
-        return plus(pairs.totals(len(gain), self._row, terms), paired(gain))
+        after = plus(pairs.totals(len(gain), self._row, terms), paired(gain))
+        change = (after.high - x.high) + (after.low - x.low)
+        return after, change, float((np.abs(change) / x.high).max())
 
     def run(
-        self, x: Floats, gain: Floats, weights: Floats, watched: Integers
-    ) -> tuple[Floats, Floats]:
-        """x after a step for each weight, and the weighted sum of x[watched] before each."""
+        self, base: Pair, x: Floats, gain: Floats, weights: Floats, watched: Integers
+    ) -> tuple[Pair, Floats]:
+        """`base` plus x after a step for each weight, and the weighted sum of x[watched] before
+        each. It may overwrite `base` and x."""
         sums = np.zeros(len(watched))
         for weight in weights.tolist():
             if weight:
                 sums += weight * x[watched]
             x = self._rounded @ x + gain
-        return x, sums
+        return plus(base, paired(x)), sums
 
 
 class _Compiled:
@@ -71,17 +75,18 @@ class _Compiled:
 
         self._matrix, self._loops = matrix[:], sparse_loops
 
-    def step_in_pairs(self, x: Pair, gain: Floats) -> Pair:
-        result = np.empty_like(gain), np.empty_like(gain)
-        self._loops.product_in_pairs(self._matrix, x[:], gain, result)
-        return Pair(*result)
+    def step_in_pairs(self, x: Pair, gain: Floats) -> tuple[Pair, Floats, float]:
+        after, change = (np.empty_like(gain), np.empty_like(gain)), np.empty_like(gain)
+        self._loops.product_in_pairs(self._matrix, x[:], gain, after)
+        return Pair(*after), change, self._loops.relative_change(x[:], after, change)
 
     def run(
-        self, x: Floats, gain: Floats, weights: Floats, watched: Integers
-    ) -> tuple[Floats, Floats]:
-        both, sums = (x.copy(), np.empty_like(x)), np.zeros(len(watched))
+        self, base: Pair, x: Floats, gain: Floats, weights: Floats, watched: Integers
+    ) -> tuple[Pair, Floats]:
+        both, sums = (x, np.empty_like(x)), np.zeros(len(watched))
         self._loops.take_steps(self._matrix[:3], gain, *both, weights, watched, sums)
-        return both[len(weights) % 2], sums
+        self._loops.add_to_pairs(base[:], both[len(weights) % 2])
+        return base, sums
 
 
 def _step_matrix(steps: Steps) -> tuple[Matrix, float]:
@@ -108,14 +113,11 @@ def _poisson(mean: Fraction) -> tuple[int, Floats]:
         return first, np.array([float(term / whole) for term in terms])
 
 
-def _next_run(
-    x: Pair, following: Pair, most_change: float, longest: int
-) -> tuple[Floats, int, float]:
-    """The first change r, the number of steps, and the most by which they change x, relatively."""
-    first = (following.high - x.high) + (following.low - x.low)
-    speed = log1p(1.001 * float((np.abs(first) / x.high).max()) + ROUNDING**2)
+def _next_run(first: float, most_change: float, longest: int) -> tuple[int, float]:
+    """The number of steps, and the most by which they change x, relatively, as the `first` does."""
+    speed = log1p(1.001 * first + ROUNDING**2)
     length = int(min(log1p(most_change) / speed, longest))
-    return first, length, expm1(length * speed)
+    return length, expm1(length * speed)
 
 
 def expectation(
@@ -141,6 +143,7 @@ def expectation(
     each_step = (matrix.longest_row + 5) * ROUNDING
     # The probability of going nowhere is 50 times less accurate than a sum.
     each_step_in_pairs = 200 * pairs.product_error(steps.chain.most_edges + 1)
+    likely = int(mean) + 9 * isqrt(int(mean))
     total, error, done = paired(np.zeros(len(watched))), 12 * ROUNDING, 0
     while (rest := later[max(done - first, 0)]) > max(allowed / 50 * total.high.min(), _FLOOR):
         request.progress("uniformisation", done / (int(mean) + done // 8 + 1))
@@ -152,21 +155,24 @@ def expectation(
             base, begin, push = paired(np.zeros(steps.size)), x.high, gain
             error += ROUNDING
         else:
-            following = loops.step_in_pairs(x, gain)
-            share = max(0.9 * allowed - error, allowed / 100) / ((last - done) * each_step)
-            push, length, change = _next_run(x, following, min(share, _MOST_CHANGE), longest)
+            following, push, first_change = loops.step_in_pairs(x, gain)
+            # The rest of the allowance is spread over the steps that are likely to come.
+            ahead = min(max(likely - done, 0) + done // 16, last - done)
+            share = max(0.9 * allowed - error, allowed / 100) / (max(ahead, longest) * each_step)
+            length, change = _next_run(first_change, min(share, _MOST_CHANGE), longest)
             base, begin, change = x, np.zeros(steps.size), change / (1 - change)
         places = np.arange(done, done + max(length, 1)) - first
         weights = np.where(places >= 0, window[np.maximum(places, 0)], 0)
         sums = fsum(weights) * base.high[watched]
         if length > 1 or base is not x:
-            moved, more = loops.run(begin, push, weights, watched)
-            x, sums = plus(base, paired(moved)), sums + more
+            x, more = loops.run(base, begin, push, weights, watched)
+            sums += more
             error += length * change * each_step
         else:
             x = following
         error += len(weights) * each_step_in_pairs
-        total, done = plus(total, paired(sums)), done + len(weights)
+        if (done := done + len(weights)) > first:
+            total = plus(total, paired(sums))
     least = float(total.high.min())
     if not least > 1e20 * last * _FLOOR or not least / scale > _FLOOR:
         raise OutOfRangeError

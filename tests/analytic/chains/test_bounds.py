@@ -12,7 +12,8 @@ from hypothesis import strategies as st
 
 from rarely import RefusalError, solve
 from rarely.analytic.chains import chain as graphs
-from rarely.analytic.chains import iteration, large_systems, linear, values
+from rarely.analytic.chains import iteration, large_systems, linear, uniformisation, values
+from rarely.analytic.chains.commands import numbering
 from rarely.analytic.chains.horizons import in_decimals, in_doubles
 from rarely.analytic.enclosure import Enclosed
 from rarely.models.kinds.prism_model import PrismModel
@@ -197,6 +198,35 @@ def test_a_target_out_of_reach_in_time_needs_no_decimals(monkeypatch):
     assert_proved(late, Fraction(1, 2**40))
 
 
+@pytest.mark.parametrize("level", [12, 60, 90])
+def test_states_that_there_is_no_time_to_reach_are_left_out(level, monkeypatch):
+    """Unless the value is so small that they might matter."""
+    source = "ctmc module m x : [0..1000]; [] x<1000 -> 5 : (x'=x+1); endmodule"
+    sizes, expected = [], uniformisation._expected
+    monkeypatch.setattr(
+        uniformisation,
+        "_expected",
+        lambda steps, *rest: sizes.append(steps.size) or expected(steps, *rest),
+    )
+    (solution,) = solve(PrismModel(source=source), f"P=? [F[1,1] x>={level}]")
+    with mpmath.workdps(40):
+        assert_proved(solution, str(mpmath.gammainc(level, 0, 5, regularized=True)))
+    assert (max(sizes) < 100) == (level == 12)
+
+
+@pytest.mark.parametrize("kind", [np.int8, np.int16, np.int64])
+def test_states_keep_their_numbers_in_the_compiled_table(kind, monkeypatch):
+    monkeypatch.setattr(numbering, "_MOST_IN_A_DICTIONARY", 20)
+    rows = np.random.default_rng(1).integers(-1, 1, (3000, 11)).astype(kind)
+    first = {}
+    expected = [first.setdefault(tuple(row), len(first)) for row in rows.tolist()]
+    index = numbering.Numbering(rows[:1])
+    found = [index.add(batch) for batch in np.split(rows, [5, 40, 41, 41, 300, 1000])]
+    assert np.concatenate(found).tolist() == expected
+    assert list(map(tuple, index.rows.tolist())) == list(first)
+    assert index.find(np.vstack([rows[-1], rows[0] + 5])).tolist() == [expected[-1], len(first)]
+
+
 @pytest.mark.parametrize("largest_small_part", [128, 5])
 def test_strongly_connected_parts_of_mixed_sizes(largest_small_part, monkeypatch):
     source = """dtmc module m k : [0..12]; x : [0..12];
@@ -206,7 +236,7 @@ def test_strongly_connected_parts_of_mixed_sizes(largest_small_part, monkeypatch
     long = solve(PrismModel(source=source), asked, digits=25)
     monkeypatch.setattr(linear, "_QUICK_IN_DECIMALS", 0)
     monkeypatch.setattr(linear, "solve_in_decimals", None)
-    monkeypatch.setattr(large_systems, "_LARGEST_SMALL_PART", largest_small_part)
+    monkeypatch.setattr(large_systems, "LARGEST_SMALL_PART", largest_small_part)
     (short,) = solve(PrismModel(source=source), asked)
     assert_close(short.value, long[0].decimal, 1e-13)
 

@@ -2,11 +2,14 @@ from fractions import Fraction
 from math import inf
 
 import mpmath
+import numpy as np
 import pytest
 from hypothesis import given, settings
 
 from rarely import MarkovChain, RefusalError, solve
 from rarely.analytic.chains import linear
+from rarely.analytic.chains.system import System
+from rarely.analytic.request import Request
 from rarely.models.kinds.markovian import FORMS
 from rarely.validation.benchmarks.markov import tandem
 from support.checks import assert_close
@@ -69,6 +72,18 @@ def test_many_fronts_in_doubles_agree_with_decimals(model, monkeypatch):
     monkeypatch.setattr(linear, "solve_in_decimals", None)
     for short in solve(model, asked):
         assert_close(short.value, long[short.quantity].decimal, 1e-12)
+
+
+@pytest.mark.parametrize("size", [3, 30, 131, 550])
+def test_a_dense_chain_of_any_width(size):
+    """One front, through each way to reduce it. It is well conditioned, so numpy is an oracle."""
+    rng = np.random.default_rng(size)
+    shares = rng.dirichlet(np.ones(size + 1), size) * np.append(np.full(size, 0.9), 0)
+    weights, gains = shares[:, :-1], rng.random(size)
+    sides = np.column_stack([1 - weights.sum(axis=1), 0 * gains, gains])
+    system = System(*np.nonzero(weights), weights.ravel(), sides)
+    x = linear.Solver(Request(), in_decimals=False).solve(system)
+    np.testing.assert_allclose(x[:, 0], np.linalg.solve(np.eye(size) - weights, gains), rtol=1e-12)
 
 
 @pytest.mark.parametrize("capacity", [400, 5000])
