@@ -6,7 +6,7 @@ test counts how many samples effectively carry the variance: (sum d²)² / sum d
 Under an infinite variance that count stays small however long the run.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import exp, inf, log, sqrt
 from typing import Self
 
@@ -127,6 +127,15 @@ class Moments:
         return self.count / (1 + self.relative(RARE, 2) / self.count) if self.hits else 0.0
 
     @property
+    def is_plainly_spread(self) -> bool:
+        """Whether many samples score and all add to the variance, as sums over long runs do.
+
+        Pseudo-observations would then only hide how precise the mean is.
+        """
+        squares, fourths = self.relative(RARE, 2), self.relative(RARE, 4)
+        return self.hits >= 2 * MIN_HITS and squares**2 > MIN_CARRIERS * fourths
+
+    @property
     def tail_index(self) -> float:
         """a in P(score > x) ~ x**-a, from the slope of the largest scores against their ranks.
 
@@ -184,9 +193,10 @@ def weighted_reading(
     log_value = moments.log_mean(RARE) - moments.log_mean(COMMON)
     checks = ["hits"]
     if moments.hits >= MIN_HITS:
-        checks += ["carriers of the variance"]
+        checks += ["effective samples"]
         checks += ["tail index"] * (not has_finite_variance) + ["likelihood ratios"] * checks_ratios
-    return Reading(1, relative_error, log_value, shortfalls=tuple(faults), checks=tuple(checks))
+    reading = Reading(1, relative_error, log_value, shortfalls=tuple(faults), hits=moments.hits)
+    return replace(reading, checks=tuple(checks))
 
 
 def _faults(
