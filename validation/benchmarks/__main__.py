@@ -93,7 +93,7 @@ _GROUPS: dict[str, Callable[[], Iterator[Measurement]]] = {
     "cells": lambda: chain(cells.against_direct(), cells.switches()),
     "video": cells.video,
     "planning": lambda: chain(planning.burst_path(), planning.searches()),
-    "trust": lambda: trust.trust_rates(sizes=(1000, 10_000, 100_000), seeds=3),
+    "trust": lambda: trust.trust_rates(sizes=(1000, 10_000, 100_000), seeds=2),
     "random-models": whole_survey,
     "judge": _judge,
 }
