@@ -4,6 +4,8 @@ from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal
 from enum import StrEnum
+from fractions import Fraction
+from inspect import Parameter, Signature
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
@@ -94,6 +96,11 @@ else:
         def __call__(cls, /, **fields):
             return cls.from_fields(fields)
 
+        def __dir__(cls):
+            """Without pydantic's members, which would fill pages of `help`."""
+            ours = cls.__mro__[: cls.__mro__.index(BaseModel)]
+            return {n for base in ours for n in vars(base) if not n.startswith(("_", "model_"))}
+
 
 class Record(BaseModel, metaclass=_Constructor):
     """A frozen, validated group of fields."""
@@ -104,6 +111,21 @@ class Record(BaseModel, metaclass=_Constructor):
     """Keys that are accepted, and turned into fields."""
     example: ClassVar[str] = ""
     """Shown to a user who gives something else in its place."""
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **_: Any) -> None:
+        """The signature that `help` shows. pydantic's would spell out every validator."""
+        needed, optional = [], {}
+        for name, field in cls.model_fields.items():
+            if field.is_required():
+                needed.append((name, Parameter.empty))
+            elif name not in ("format", "kind"):
+                usual = field.get_default(call_default_factory=True)
+                optional[name] = _Verbatim(usual) if isinstance(usual, Fraction) else usual
+        listed = [*needed, *optional.items(), *((key, None) for key in cls.input_keys)]
+        cls.__signature__ = Signature(
+            [Parameter(name, Parameter.KEYWORD_ONLY, default=usual) for name, usual in listed]
+        )
 
     @classmethod
     def from_fields(cls, fields: Mapping[str, Any]) -> Self:

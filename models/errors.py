@@ -8,15 +8,35 @@ _MOST_LISTED = 16
 
 
 class RarelyError(Exception):
-    """Base of every deliberate error."""
+    """Base of every deliberate error.
+
+    >>> import rarely
+    >>> try:
+    ...     rarely.erlang_b(-1, 10)
+    ... except rarely.RarelyError as error:
+    ...     print(error)
+    load: must not be negative, got -1
+    """
 
 
 class InputError(RarelyError, ValueError):
-    """A model, a file or an argument is wrong."""
+    """A model, a file or an argument is wrong.
+
+    >>> import rarely
+    >>> rarely.Node(name="disk", service_rate=0)
+    Traceback (most recent call last):
+    rarely.models.errors.InputError: service_rate: must be above 0, got 0
+    """
 
 
 class RefusalError(RarelyError):
-    """The input is valid, but outside a method's assumptions or past a size limit."""
+    """The input is valid, but outside a method's assumptions or past a size limit.
+
+    >>> import rarely
+    >>> rarely.solve("heegaard-3.1", max_memory="1KiB")  # doctest: +ELLIPSIS
+    Traceback (most recent call last):
+    rarely.models.errors.RefusalError: ...max_memory...
+    """
 
 
 def unknown(what: str, name: object, known: Iterable[str]) -> str:

@@ -19,15 +19,23 @@ class BurstPath(Markovian):
 
     It then moves to the next node, or is lost if the link behind that is full. The links into the
     first node and out of the last never fill. A lone node has one link.
+
+    nodes: how many there are.
+    wavelengths: on each link.
+    arrival_rate, local_rate: of new bursts at the first node, and at each of the others.
+    service_rate: at which a burst leaves its node.
+
+    >>> import rarely
+    >>> path = rarely.BurstPath(nodes=1, wavelengths=2, arrival_rate=1, service_rate=1)
+    >>> rarely.solve(path, "loss", digits=4)[0].decimal
+    '2.000e-1'
     """
 
     kind: Literal["burst-path"] = "burst-path"
     nodes: Count
     wavelengths: Capacity
     arrival_rate: PositiveRate
-    """At the first node."""
     local_rate: Rate = Fraction(0)
-    """At each of the others."""
     service_rate: PositiveRate
 
     if TYPE_CHECKING:

@@ -17,21 +17,32 @@ MAX_PORTS = 1024
 
 
 class CellSwitch(Model):
-    """Each input has a source and a buffer. Each cell is for an output drawn uniformly.
+    """A three-stage Clos switch. Each input has a source and a buffer; outputs are drawn uniformly.
 
     In a slot: the arrivals, one attempt by the first cell of each buffer, a change of the sources.
     An element of the first stage spreads its cells over the middle elements at random, without
     conflict. Of the cells that want the same link in a later stage, one drawn uniformly gets it.
+
+    ports: the number of inputs, and of outputs.
+    capacity: of each buffer, in cells.
+    arrival: each input's source, as in `SlottedQueue`.
+    element_size: the ports of an outer element, which is also the number of middle elements.
+    high_share: of the cells, those of high priority. They go first in their buffer, and push the
+        newest low one out of it.
+
+    >>> import rarely
+    >>> source = {"law": "bernoulli", "probability": 0.5}
+    >>> switch = rarely.CellSwitch(ports=2, capacity=1, arrival=source)
+    >>> rarely.solve(switch, "loss", digits=4)[0].decimal
+    '7.143e-2'
     """
 
     kind: Literal["cell-switch"] = "cell-switch"
     ports: Count
     element_size: Count | None = None
-    """The ports of an outer element, which is also the number of middle elements."""
     capacity: Capacity
     arrival: Source
     high_share: Probability = Fraction(0)
-    """Cells of high priority go first in their buffer, and push the newest low one out of it."""
 
     if TYPE_CHECKING:
 

@@ -55,7 +55,23 @@ def _some(names: Sequence[str]) -> str:
 
 
 class MarkovChain(Markovian):
-    """Transitions are (from, to, weight): rates, or probabilities if `time` is "discrete"."""
+    """A finite Markov chain. `from_function` and `from_matrix` build one too.
+
+    transitions: triples (from, to, weight). Repeated ones add up.
+    start: the name of the first state.
+    time: "continuous" if the weights are rates, or "discrete" if they are probabilities.
+    target, stop: lists of states. "hitting" is the probability of a target before a stop.
+    rewards: for each NAME of "mean:NAME", what the states earn in a unit of time, or a step.
+    labels: names for sets of states.
+    unlisted: states whose moves are not known, because `from_function` ended its listing there.
+    matrix, states: in place of transitions, as in `from_matrix`.
+
+    >>> import rarely
+    >>> moves = [("up", "worn", 1), ("worn", "up", 999), ("worn", "down", 1)]
+    >>> chain = rarely.MarkovChain(transitions=moves, start="up", target=["down"], stop=["up"])
+    >>> rarely.solve(chain, "hitting", digits=4)[0].decimal
+    '1.000e-3'
+    """
 
     kind: Literal["markov-chain"] = "markov-chain"
     time: Literal["continuous", "discrete"] = "continuous"
@@ -66,7 +82,6 @@ class MarkovChain(Markovian):
     rewards: RewardTables | None = None
     labels: Labels | None = None
     unlisted: tuple[Name, ...] | None = None
-    """States whose moves are not known, because the listing ended there."""
 
     input_keys: ClassVar[tuple[str, ...]] = ("matrix", "states")
 
@@ -96,8 +111,9 @@ class MarkovChain(Markovian):
         rewards: Rewards | None = None,
         max_states: int = MAX_STATES,
     ) -> Self:
-        """The chain of the states that `start` leads to. A state is anything hashable.
+        """The chain of the states that `start` leads to.
 
+        start: the first state. A state is anything hashable.
         moves: `moves(state)` yields pairs of a next state and a weight.
         target, stop: predicates, or collections of states. A state in both is a target.
         time: "continuous" for rates, or "discrete" for probabilities.
@@ -105,7 +121,8 @@ class MarkovChain(Markovian):
         max_states: a larger chain is listed only up to its target, or else up to its stops too.
             It then refuses the quantities that depend on what lies beyond.
 
-        >>> walk = MarkovChain.from_function(0, lambda n: [((n + 1) % 3, 2.5)], target=[2])
+        >>> import rarely
+        >>> walk = rarely.MarkovChain.from_function(0, lambda n: [((n + 1) % 3, 2.5)], target=[2])
         >>> walk.states
         ['0', '1', '2']
         """
@@ -133,7 +150,8 @@ class MarkovChain(Markovian):
         time: by default, "discrete" if the rows sum to 1 and otherwise "continuous".
         states: by default the matrix's own names, or else numbers from 0.
 
-        >>> MarkovChain.from_matrix([[-2, 2], [1, -1]], 0, [1]).time
+        >>> import rarely
+        >>> rarely.MarkovChain.from_matrix([[-2, 2], [1, -1]], 0, [1]).time
         'continuous'
         """
         named = {"start": start, "target": target, "stop": stop, "states": states}

@@ -20,7 +20,17 @@ MAX_LOAD = 10**6
 
 
 class TreeLink(Record):
-    """The root has no `parent`. Viewers sit at the leaves, and arrive at `arrival_rate`."""
+    """A link of a `MulticastTree`.
+
+    name: for a leaf, the LEAF of "blocking:LEAF".
+    capacity: in the units of a channel's demand.
+    parent: the name of the next link towards the root, which has none.
+    arrival_rate: of viewers. Every leaf has one, and no other link.
+
+    >>> import rarely
+    >>> rarely.TreeLink(name="east", capacity=2, parent="root", arrival_rate=0.1).arrival_rate
+    Fraction(1, 10)
+    """
 
     name: Name
     capacity: Units
@@ -40,7 +50,17 @@ class TreeLink(Record):
 
 
 class Channel(Record):
-    """A `share` of the viewers choose it. It takes `demand` units of a link, however many watch."""
+    """A channel of a `MulticastTree`.
+
+    name: the CHANNEL of "blocking:LEAF/CHANNEL".
+    share: of the viewers, those who choose it.
+    demand: the units that it takes of a link, however many watch.
+    service_rate: at which a viewer leaves.
+
+    >>> import rarely
+    >>> rarely.Channel(name="sport", share="1/3", demand=2).share
+    Fraction(1, 3)
+    """
 
     name: Name
     share: Probability
@@ -60,7 +80,21 @@ class Channel(Record):
 
 
 class MulticastTree(Model):
-    """A link carries a channel while anyone below it watches."""
+    """Channels sent from a root to viewers at the leaves.
+
+    A link carries a channel while anyone below it watches.
+
+    links: each a `TreeLink`, or a table of its fields.
+    channels: each a `Channel`, or a table of its fields. Their shares sum to 1.
+
+    >>> import rarely
+    >>> tree = rarely.MulticastTree(
+    ...     links=[{"name": "only", "capacity": 1, "arrival_rate": 0.1}],
+    ...     channels=[{"name": "news", "share": 0.5}, {"name": "sport", "share": 0.5}],
+    ... )
+    >>> rarely.solve(tree, "blocking:only", digits=4)[0].decimal
+    '4.650e-2'
+    """
 
     kind: Literal["multicast-tree"] = "multicast-tree"
     links: tuple[TreeLink, ...]

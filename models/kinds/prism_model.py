@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import PlainSerializer, PlainValidator, model_validator
 
@@ -12,6 +12,7 @@ from rarely.models.formats.prism.program import FALSE, Expression, Program, Prop
 from rarely.models.formats.prism.reading import Reading
 from rarely.models.kinds.markovian import Markovian
 from rarely.models.quantity import Quantity
+from rarely.models.runtime.calls import public
 
 # Kept outside the model, which is then small to pickle, and is read once in each process.
 _read = lru_cache(maxsize=16)(Reading)
@@ -31,7 +32,18 @@ Constants = Annotated[FrozenTable[str], PlainValidator(constants_table), PlainSe
 
 
 class PrismModel(Markovian):
-    """`source` and `properties` are the texts of the two files, whose names serve in messages."""
+    """A DTMC or CTMC in the PRISM language. `load_model` reads one from its files.
+
+    source, properties: the texts of the model and of its properties.
+    constants: values for those that the texts leave open, such as {"N": 16}.
+    file, properties_file: what messages call the two texts.
+
+    >>> import rarely
+    >>> text = "dtmc const N; module m x : [0..9]; [] x<N -> .5:(x'=x+1) + .5:(x'=9); endmodule"
+    >>> model = rarely.PrismModel(source=text, constants={"N": 3})
+    >>> rarely.solve(model, "P=? [F x=3]", digits=4)[0].decimal
+    '1.250e-1'
+    """
 
     kind: Literal["prism"] = "prism"
     source: str
@@ -51,6 +63,11 @@ class PrismModel(Markovian):
             file: str = "source",
             properties_file: str = "properties",
         ) -> None: ...
+
+    @classmethod
+    @public
+    def from_fields(cls, fields: Mapping[str, Any]) -> Self:
+        return super().from_fields(fields)
 
     @model_validator(mode="after")
     def _readable(self) -> Self:
@@ -87,7 +104,7 @@ class PrismModel(Markovian):
         if not found:
             raise next(iter(problems.values()), None) or InputError(
                 f"{self.file} has no properties: name their file with --properties, or ask for "
-                "one, as in -q 'P=? [ F<=10 x=5 ]'"
+                "one as the quantity, such as 'P=? [ F<=10 x=5 ]'"
             )
         return found
 
@@ -119,4 +136,5 @@ class PrismModel(Markovian):
 
     # Last, since it hides the decorator of the same name.
     def property(self, quantity: Quantity) -> Property:
+        """The property that a quantity names."""
         return self._reading().property(quantity.subject)

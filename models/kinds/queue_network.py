@@ -48,7 +48,18 @@ def overload(arrivals: Fraction, most: Fraction) -> str:
 
 
 class Node(Record):
-    """A queue in a network. A served job moves on by the probabilities in `next`, or leaves."""
+    """An exponential queue in a `QueueNetwork`.
+
+    name: the NODE of quantities such as "loss:NODE".
+    service_rate, servers: the rate of one server, and their number.
+    arrival_rate: from outside the network.
+    next: the probability that a served job goes to each node, by name. Otherwise it leaves.
+    capacity: the most jobs, with those in service; by default no limit.
+
+    >>> import rarely
+    >>> rarely.Node(name="cpu", service_rate=2, next={"disk": 0.25}).leaving
+    Fraction(3, 4)
+    """
 
     name: Name
     arrival_rate: Rate = Fraction(0)
@@ -115,9 +126,19 @@ class Cost(Record):
 
 
 class QueueNetwork(Markovian):
-    """A network of exponential queues. It overflows when it holds `level` jobs in all.
+    """An open or closed network of exponential queues.
 
-    With a `population` it is closed: that many jobs go round for ever.
+    nodes: each a `Node`, or a table of its fields.
+    level: the network overflows when it holds this many jobs in all.
+    population: makes it closed, so that this many jobs go round for ever.
+    cost: for `plan`, the prices `service_rate` and `capacity`, and the penalty `loss` by node. It
+        may bound the first two, as in `min_capacity` and `max_service_rate`.
+
+    >>> import rarely
+    >>> first = rarely.Node(name="a", arrival_rate=0.05, service_rate=0.5, next={"b": 1})
+    >>> tandem = rarely.QueueNetwork(nodes=[first, {"name": "b", "service_rate": 0.45}], level=30)
+    >>> rarely.solve(tandem, "overflow", digits=4)[0].decimal
+    '1.806e-27'
     """
 
     kind: Literal["queue-network"] = "queue-network"

@@ -33,9 +33,23 @@ _ALL_DIGITS = 1020
 
 
 class Queue(Markovian):
-    """The GI/G/c/K queue. `capacity` counts the customers in service too.
+    """The GI/G/c/K queue, first come, first served.
 
-    Service is first come, first served. A customer who waits leaves when its `patience` ends.
+    arrival, service: the laws of the times between arrivals, and of services. A law is one of
+        {"law": "exponential", "rate": 2}, {"law": "deterministic", "time": 0.75},
+        {"law": "discrete", "times": [2.1, 0.7], "probabilities": [0.6, 0.4]},
+        {"law": "erlang", "phases": 2, "rate": 4}, with the rate of one phase, and
+        {"law": "hyperexponential", "rates": [4, 0.5], "probabilities": [0.6, 0.4]}.
+    capacity: the most customers, with those in service; by default no limit.
+    servers: how many there are.
+    patience: the exponential law of the time after which a waiting customer leaves.
+    ties: "departure-first" or "arrival-first", where the two coincide.
+
+    >>> import rarely
+    >>> arrival, service = {"law": "exponential", "rate": 1}, {"law": "exponential", "rate": "4/3"}
+    >>> queue = rarely.Queue(arrival=arrival, service=service, capacity=101)
+    >>> rarely.solve(queue, "loss", digits=4)[0].decimal
+    '6.014e-14'
     """
 
     kind: Literal["queue"] = "queue"

@@ -32,13 +32,21 @@ CutSet = Annotated[
 
 
 class Component(Record):
-    """`count` components of one type. Each working one fails at `failure_rate`."""
+    """Components of one type in a `RepairableSystem`.
+
+    name, count: what the cut sets call the type, and how many of it there are.
+    failure_rate: of each one that works.
+    repair_rate: of each one under repair. With 0 it is never repaired, and takes no crew.
+
+    >>> import rarely
+    >>> rarely.Component(name="pump", count=3, failure_rate=1e-3, repair_rate=0.5).failure_rate
+    Fraction(1, 1000)
+    """
 
     name: Name
     count: Capacity = 1
     failure_rate: Rate
     repair_rate: Rate
-    """With 0 it is never repaired, and takes no crew."""
 
     if TYPE_CHECKING:
 
@@ -48,9 +56,18 @@ class Component(Record):
 
 
 class RepairableSystem(Markovian):
-    """Down while some cut set has at least its numbers of failed components.
+    """Components that fail and are repaired. All work at the start.
 
-    Each crew repairs one component at a time, and earlier types pre-empt later ones.
+    components: each a `Component`, or a table of its fields.
+    cut_sets: tables of counts by name. The system is down while at least those of one have failed.
+    crews: each repairs one component at a time, and earlier types pre-empt later ones. By default
+        there is one for each component.
+
+    >>> import rarely
+    >>> pumps = rarely.Component(name="pump", count=3, failure_rate=1, repair_rate=999)
+    >>> system = rarely.RepairableSystem(components=[pumps], cut_sets=[{"pump": 3}])
+    >>> rarely.solve(system, "unavailability", digits=4)[0].decimal
+    '1.000e-9'
     """
 
     kind: Literal["repairable-system"] = "repairable-system"

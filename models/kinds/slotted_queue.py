@@ -51,14 +51,29 @@ def _state(cells: int, is_active: bool) -> str:
 
 
 class SlottedQueue(Model):
-    """In a slot: an arrival (lost if the system is full), a departure, a change of the source."""
+    """A queue of cells in discrete time.
+
+    In a slot: an arrival (lost if the system is full), a departure, a change of the source.
+
+    capacity: the most cells, with the one in service.
+    arrival: the source, {"law": "bernoulli", "probability": 0.3}, or an interrupted Bernoulli
+        process {"law": "ibp", "stay_active": 0.9, "stay_idle": 0.95}, which sends a cell in every
+        active slot.
+    service_probability: that the first cell leaves in a slot.
+    same_slot_service: whether a cell that finds the system empty may leave in that slot.
+
+    >>> import rarely
+    >>> source = {"law": "bernoulli", "probability": 0.5}
+    >>> queue = rarely.SlottedQueue(capacity=1, arrival=source, service_probability=0.75)
+    >>> rarely.solve(queue, "loss", digits=4)[0].decimal
+    '4.000e-1'
+    """
 
     kind: Literal["slotted-queue"] = "slotted-queue"
     capacity: Capacity
     arrival: Source
     service_probability: Probability
     same_slot_service: StrictBool = False
-    """Whether a cell that finds the system empty may leave in that slot."""
 
     if TYPE_CHECKING:
 

@@ -15,7 +15,16 @@ MAX_GROUPS, MAX_CONNECTIONS = 16, 10**5
 
 
 class RedThresholds(Record):
-    """Between the thresholds of the averaged queue, drops rise from 0 to `max_probability`."""
+    """When random early detection drops packets, in a `TcpRed`.
+
+    min_threshold, max_threshold: of the averaged queue length.
+    max_probability: between the thresholds, the probability of a drop rises from 0 to this.
+
+    >>> import rarely
+    >>> red = rarely.RedThresholds(min_threshold=5, max_threshold=150, max_probability=0.1)
+    >>> rarely.load_model("lassila-red").replace(red=red).red.max_threshold
+    Fraction(150, 1)
+    """
 
     min_threshold: Rate
     max_threshold: PositiveRate
@@ -37,14 +46,23 @@ class RedThresholds(Record):
 
 
 class PacketSource(Record):
-    """`count` TCP connections with one `round_trip` time, or Poisson packets at a fixed `rate`."""
+    """TCP connections, or Poisson packets, in a `TcpRed`.
+
+    name: the SOURCE of quantities such as "loss:SOURCE".
+    count, round_trip: the number of TCP connections, and their round-trip time.
+    rate: in place of those two, the fixed rate of Poisson packets.
+    in_profile: whether its packets are dropped by `red_in`, on an average that counts only them.
+
+    >>> import rarely
+    >>> rarely.PacketSource(name="tcp", count=10, round_trip=0.05).round_trip
+    Fraction(1, 20)
+    """
 
     name: Name
     count: Count | None = None
     round_trip: PositiveRate | None = None
     rate: PositiveRate | None = None
     in_profile: StrictBool = False
-    """Under RIO: these packets are dropped by `red_in`, on an average that counts only them."""
 
     if TYPE_CHECKING:
 
@@ -67,20 +85,39 @@ class PacketSource(Record):
 
 
 class TcpRed(Model):
-    """Half of a round trip lies before the queue, and half behind it."""
+    """TCP connections behind one queue with random early detection (RED).
+
+    Half of a round trip lies before the queue, and half behind it.
+
+    service_rate: packets in a unit of time.
+    weight: of the newest queue length in the average, Lassila's beta.
+    red, red_in: `RedThresholds` or tables of their fields. The second is for sources in profile.
+    sources: each a `PacketSource`, or a table of its fields.
+    service: "deterministic" or "exponential".
+    capacity: the most packets; by default no limit.
+    rule: "simplified", or "original", which spaces its drops by a counter and lets the average
+        decay while the queue is idle.
+    gentle: whether drops rise on to 1 at twice `max_threshold`, rather than jump there.
+    queueing_delay: whether the wait in the queue adds to the round trips.
+
+    >>> import rarely
+    >>> red = {"min_threshold": 0, "max_threshold": 1, "max_probability": 1}
+    >>> link = rarely.TcpRed(
+    ...     service_rate=4, service="exponential", weight=1, red=red,
+    ...     sources=[{"name": "udp", "rate": 1}],
+    ... )
+    >>> rarely.solve(link, "loss", digits=4)[0].decimal
+    '2.000e-1'
+    """
 
     kind: Literal["tcp-red"] = "tcp-red"
     service_rate: PositiveRate
     service: Literal["deterministic", "exponential"] = "deterministic"
     capacity: Capacity | None = None
     weight: Probability
-    """Of the newest queue length in the average, Lassila's beta."""
     rule: Literal["simplified", "original"] = "simplified"
-    """The original spaces its drops by a counter, and lets the average decay while idle."""
     gentle: StrictBool = False
-    """Whether drops rise on to 1 at twice `max_threshold`, rather than jump there."""
     queueing_delay: StrictBool = False
-    """Whether the wait in the queue adds to the round trips."""
     red: RedThresholds
     red_in: RedThresholds | None = None
     sources: tuple[PacketSource, ...]

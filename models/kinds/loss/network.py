@@ -27,7 +27,17 @@ Capacities = Annotated[
 
 
 class LossNetwork(Model):
-    """Links with capacities, and the classes of calls that share them."""
+    """Links with capacities, and the classes of calls that share them.
+
+    links: the capacity of each link, by name.
+    classes: each a `TrafficClass`, or a table of its fields.
+
+    >>> import rarely
+    >>> voice = {"name": "voice", "arrival_rate": 1, "route": ["a", "b"]}
+    >>> network = rarely.LossNetwork(links={"a": 2, "b": 5}, classes=[voice])
+    >>> rarely.solve(network, "blocking:voice", digits=4)[0].decimal
+    '2.000e-1'
+    """
 
     kind: Literal["loss-network"] = "loss-network"
     links: Capacities

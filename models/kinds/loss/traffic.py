@@ -52,12 +52,22 @@ Priority = Annotated[int, PlainValidator(lambda value: whole_number(value, -MAX_
 
 
 class TrafficClass(Record):
-    """A stream of calls: a "generator" in Heegaard (1998).
+    """A stream of calls in a `LossNetwork`: a "generator" in Heegaard (1998).
 
-    Calls arrive at `arrival_rate` (per idle source if there is a `population`), hold `demand`
-    units on each link of `route`, or of the first of the `alternates` with room, and end at rate
-    min(calls, `servers`) * `service_rate`. A smaller `priority` pre-empts a larger. A route has
-    room only if `reserve` units stay idle on each link; an alternate, `alternate_reserve` too.
+    name: the CLASS of quantities such as "blocking:CLASS".
+    arrival_rate: of the class, or of each idle source if there is a `population`.
+    route: the names of the links that a call holds.
+    service_rate, servers: calls end at rate min(calls, servers) * service_rate.
+    demand: the units held on each link, or a table of them by link.
+    alternates: routes that are tried in order if the first has no room.
+    priority: a smaller number pre-empts a larger.
+    population: the number of sources; by default infinite.
+    reserve, alternate_reserve: units that a call must leave idle on each link of any route, and of
+        an alternate.
+
+    >>> import rarely
+    >>> rarely.TrafficClass(name="video", arrival_rate=0.03, route=["a", "b"], demand=4).demands
+    {'a': 4, 'b': 4}
     """
 
     name: Name

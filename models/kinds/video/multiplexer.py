@@ -33,9 +33,18 @@ def _frames(value: Any) -> tuple[int, ...]:
 
 
 class VideoSource(Record):
-    """`count` sources that play one trace in a loop, each from a frame of its own.
+    """Sources of a `VideoMultiplexer` that play one trace in a loop, each from a frame of its own.
 
-    The trace is listed as `frames`, or is read from the file `trace` into them, or is `synthetic`.
+    count: how many there are.
+    frames: the trace, as the cells in each frame.
+    trace, unit, column, payload: or else a file of frame sizes; their unit, "bytes", "bits" or
+        "cells"; their column, by name or number; and the bytes in a cell, by default 48.
+    synthetic, length, seed: or else the name of a film whose statistics a made-up trace imitates,
+        the number of its frames, and its seed.
+
+    >>> import rarely
+    >>> rarely.VideoSource(frames=[30, 4, 5, 12, 3, 6], count=2).period
+    6
     """
 
     count: Count = 1
@@ -101,17 +110,26 @@ class VideoSource(Record):
 
 
 class VideoMultiplexer(Model):
-    """Cells flow evenly through each frame period. A run starts empty, and lasts the longest trace.
+    """Video sources that share a buffered link.
 
-    `capacity` counts the cell in service, so the fluid queue holds one less (eq. A.3).
+    Cells flow evenly through each frame period. A run starts empty, and lasts the longest trace.
+
+    capacity: counts the cell in service, so the fluid queue holds one less (eq. A.3).
+    cells_per_frame: what the link serves in one frame period, Heegaard's d.
+    sources: each a `VideoSource`, or a table of its fields.
+    phases: the sources' frames begin together ("synchronised"), evenly spaced in a random order
+        ("even"), or independently ("random").
+
+    >>> import rarely
+    >>> link = rarely.VideoMultiplexer(capacity=2, cells_per_frame=7, sources=[{"frames": [10, 0]}])
+    >>> rarely.solve(link, "loss", digits=4)[0].decimal
+    '2.000e-1'
     """
 
     kind: Literal["video-multiplexer"] = "video-multiplexer"
     capacity: Capacity
     cells_per_frame: PositiveRate
-    """What the link serves in one frame period, Heegaard's d."""
     phases: Literal["synchronised", "even", "random"] = "synchronised"
-    """The sources' frames begin together, evenly spaced in a random order, or independently."""
     sources: tuple[VideoSource, ...]
 
     if TYPE_CHECKING:

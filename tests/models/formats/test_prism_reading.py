@@ -200,7 +200,7 @@ def test_a_property_that_cannot_be_read_blocks_no_other():
         ("module m x : [0..5] init 6; endmodule", "starts at 6"),
         ("module m x : [5..0]; endmodule", "is empty"),
         ("module m x : [0..5]; y : [0..x]; endmodule", "must not depend on a variable"),
-        ("module m x : [0..N]; endmodule const N;", "N has no value; give it with --const N="),
+        ("module m x : [0..N]; endmodule const N;", 'no value; give it with constants={"N":'),
         (f"{COUNTER} module n y : bool; [] y -> (x'=0); endmodule", "belongs to m"),
         (f"{COUNTER} module n = m [y=z] endmodule", "must rename the variable 'x'"),
         (f"{COUNTER} const x = 1;", "declared twice"),
