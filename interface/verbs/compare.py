@@ -44,11 +44,19 @@ def compare(
 ) -> Report[Comparison]:
     """The exact value, every method that applies and any published figure, with verdicts.
 
-    Each simulator runs as in `simulate`, by default to a relative error of 0.001, for at most 3 s,
-    or 1.5 s where more than eight apply. The report's `verdict` is "fail" only when a trusted
-    estimate contradicts the exact value. `plot` gets a picture of the rows.
+    The report's `verdict` is "fail" only when a trusted estimate contradicts the exact value.
 
-    `options` go to one `method`. By default that is "custom", so they add a row for your own rule.
+    model, quantities, max_memory, max_operations, progress: as in `solve`.
+    method, options: options for one method. By default that is "custom", so they add a row for your
+        own rule.
+    rel_error, samples, max_seconds: for each simulator. By default it runs to 0.001, for at most 3
+        s, or 1.5 s where more than eight apply.
+    seed, workers, executor, scheduler: as in `simulate`.
+    plot, force: a path or matplotlib axes for a picture, and whether to replace a file that exists.
+
+    >>> import rarely
+    >>> rarely.compare("multicast-v01", samples=1000, seed=1).verdict
+    'pass'
     """
     loaded, asked = question(model, quantities)
     request = Request.read(None, max_memory, max_operations, progress)
