@@ -85,8 +85,18 @@ def prism_models(
     """Guarded commands on a few hundred states at most, with a property of each form.
 
     They have up to three modules, of which one may be a renamed copy, with shared actions,
-    overlapping guards, booleans, a global, a formula, rewards, and sometimes deadlocks. `time` is
-    "continuous" or "discrete"; by default either.
+    overlapping guards, booleans, a global, a formula, rewards, and sometimes deadlocks.
+
+    rates: a strategy for positive numbers.
+    time: "continuous" or "discrete"; by default either.
+
+    >>> from hypothesis import given, settings
+    >>> from rarely.testing import strategies
+    >>> @settings(max_examples=2)
+    ... @given(strategies.prism_models(time="discrete"))
+    ... def test(model):
+    ...     assert model.is_discrete
+    >>> test()
     """
     is_discrete = draw(st.booleans()) if time is None else time == "discrete"
     has_second, has_copy, has_flag, has_global = (draw(st.booleans()) for _ in range(4))
