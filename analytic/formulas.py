@@ -116,9 +116,17 @@ def _erlang_b(load: Real, servers: Real) -> Real:
 
 @elementwise
 def erlang_b(load: Number, servers: Number, *, digits: int = 15) -> Real:
-    """The share of Poisson calls lost when `load` erlangs are offered to `servers` servers.
+    """The share of Poisson calls that a group of servers loses, as an mpmath number.
 
-    Fractional servers follow the usual continuation, 1/B = exp(a) a**-s Gamma(s + 1, a).
+    load: the offered erlangs.
+    servers: fractional ones follow the usual continuation, 1/B = exp(a) a**-s Gamma(s + 1, a).
+    digits: how many must be right.
+
+    Arrays broadcast, and give doubles unless one would underflow or `digits` is above 15.
+
+    >>> import rarely
+    >>> f"{rarely.erlang_b(0.5, 400):.4e}"
+    '3.6681e-990'
     """
     with _precision(digits):
         return _erlang_b(_argument("load", load), _servers(servers))
@@ -126,7 +134,14 @@ def erlang_b(load: Number, servers: Number, *, digits: int = 15) -> Real:
 
 @elementwise
 def erlang_c(load: Number, servers: Number, *, digits: int = 15) -> Real:
-    """The probability of waiting in an M/M/c queue; 1 when the load fills the servers."""
+    """The probability of waiting in an M/M/c queue; 1 when the load fills the servers.
+
+    load, servers, digits: as in `erlang_b`.
+
+    >>> import rarely
+    >>> f"{rarely.erlang_c(1, 2):.4f}"
+    '0.3333'
+    """
     with _precision(digits):
         offered, count = _argument("load", load), _servers(servers, positive)
         if offered >= count:
@@ -157,7 +172,15 @@ def _positive_root(rising: Callable[[Real], Real], guess: Real, digits: int) -> 
 
 @elementwise
 def erlang_b_load(servers: Number, blocking: Number, *, digits: int = 15) -> Real:
-    """The offered load at which `servers` servers lose the share `blocking` of the calls."""
+    """The offered load at which a group of servers loses a given share of the calls.
+
+    servers, digits: as in `erlang_b`.
+    blocking: that share.
+
+    >>> import rarely
+    >>> f"{rarely.erlang_b_load(10, 0.01):.2f}"
+    '4.46'
+    """
     with _precision(digits):
         count, target = _servers(servers, positive), _probability(blocking)
         return _positive_root(lambda a: mpmath.log(_erlang_b(a, count) / target), count, digits)
@@ -165,7 +188,15 @@ def erlang_b_load(servers: Number, blocking: Number, *, digits: int = 15) -> Rea
 
 @elementwise
 def erlang_b_servers(load: Number, blocking: Number, *, digits: int = 15) -> Real:
-    """The fractional number of servers that loses the share `blocking`. Round up to dimension."""
+    """The fractional number of servers that loses a given share of the calls. Round it up.
+
+    load, digits: as in `erlang_b`.
+    blocking: that share.
+
+    >>> import rarely
+    >>> f"{rarely.erlang_b_servers(10, 0.01):.2f}"
+    '17.44'
+    """
     with _precision(digits):
         offered, target = _argument("load", load, positive), _probability(blocking)
         if offered > MAX_SERVERS:
@@ -198,7 +229,16 @@ def _engset(load: Number, servers: int, sources: int, digits: int, absent: int) 
 def engset_time_congestion(
     load_per_idle_source: Number, servers: int, sources: int, *, digits: int = 15
 ) -> Real:
-    """The share of time during which all servers are busy, with finitely many sources."""
+    """The share of time during which all servers are busy, with finitely many sources.
+
+    load_per_idle_source: the call rate of an idle source, times the mean holding time.
+    servers, sources: their numbers.
+    digits: as in `erlang_b`.
+
+    >>> import rarely
+    >>> f"{rarely.engset_time_congestion(1, 1, 3):.4f}"
+    '0.7500'
+    """
     return _engset(load_per_idle_source, servers, sources, digits, absent=0)
 
 
@@ -206,5 +246,12 @@ def engset_time_congestion(
 def engset_call_congestion(
     load_per_idle_source: Number, servers: int, sources: int, *, digits: int = 15
 ) -> Real:
-    """The share of call attempts that are lost: the time congestion of the other sources."""
+    """The share of call attempts that are lost: the time congestion of the other sources.
+
+    load_per_idle_source, servers, sources, digits: as in `engset_time_congestion`.
+
+    >>> import rarely
+    >>> f"{rarely.engset_call_congestion(1, 1, 3):.4f}"
+    '0.6667'
+    """
     return _engset(load_per_idle_source, servers, sources, digits, absent=1)

@@ -165,6 +165,7 @@ if not TYPE_CHECKING:  # so that type checkers still report a misspelt name
         is_verb = name in __all__ and find_spec(f"rarely.verbs.{name}") and name.islower()
         for home in [f"verbs.{name}"] if is_verb else _HOMES if name in __all__ else ():
             if value := getattr(import_module(f"rarely.{home}"), name, None):
+                import_module("rarely.views.signatures").show_plainly(value)
                 globals()[name] = value
                 return value
         raise AttributeError(f"module 'rarely' has no attribute {name!r}")

@@ -11,6 +11,7 @@ from rarely.analytic.closed_forms.large_deviations import (
 )
 from rarely.analytic.closed_forms.random_walk import RandomWalk, splitting_variance
 from rarely.analytic.closed_forms.shared_buffer import SharedBuffer
+from rarely.views.signatures import show_plainly
 
 __all__ = [
     "RandomWalk",
@@ -21,3 +22,5 @@ __all__ = [
     "path_exponent",
     "splitting_variance",
 ]
+
+show_plainly(*map(globals().get, __all__))

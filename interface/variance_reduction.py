@@ -10,6 +10,7 @@ from rarely.reference.sampling.variance_reduction import (
     importance_sampling,
     plain,
 )
+from rarely.views.signatures import show_plainly
 
 __all__ = [
     "SampleMean",
@@ -21,3 +22,5 @@ __all__ = [
     "importance_sampling",
     "plain",
 ]
+
+show_plainly(*map(globals().get, __all__))

@@ -81,12 +81,16 @@ def load_model(
     constants: Mapping[str, Number | bool] | str | None = None,
     properties: str | PathLike[str] | None = None,
 ) -> Model:
-    """The model in a TOML, JSON or PRISM file, or of the packaged case or the vector of that name.
+    """The model in a file, or of a packaged case or a vector.
 
-    A model in the PRISM language takes `constants`, such as `{"N": 16}` or "N=16", and
-    `properties`: the path of a properties file, in place of the one that has the model's name.
+    source: the path of a TOML, JSON, PRISM or matrix file, or a name. A string that names a case
+        always means the case; write "./name" for a file called the same.
+    constants: for a model in the PRISM language, such as {"N": 16} or "N=16".
+    properties: the path of its properties, in place of the file that has the model's name.
 
-    A string that names a case always means the case; write `./name` for a file called the same.
+    >>> import rarely
+    >>> rarely.load_model("tandem-30").replace(level=50).level
+    50
     """
     if not isinstance(properties, str | PathLike | None):
         raise InputError(f"properties: must be a path, not {type(properties).__name__}")

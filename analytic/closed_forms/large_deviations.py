@@ -115,13 +115,30 @@ def _transform(times: _Times, mean: Fraction) -> Real:
 
 
 def cramer_transform(law: Law, mean: Number) -> Real:
-    """I(mean), eq. 3.10: n times have about this mean with probability exp(-n I)."""
+    """I(mean) of Heegaard (1998), eq. 3.10: n times have about this mean with chance exp(-n I).
+
+    law: exponential, deterministic or discrete, written as in `rarely.Queue`.
+    mean: the observed one.
+
+    >>> from rarely.theory import cramer_transform
+    >>> round(float(cramer_transform({"law": "exponential", "rate": 1}, 2)), 4)
+    0.3069
+    """
     with mpmath.workdps(DIGITS):
         return _transform(_Times.read(law), checked("mean", exact_number, mean))
 
 
 def path_exponent(arrival: Law, service: Law, arrival_rate: Number, service_rate: Number) -> Real:
-    """Eq. 3.12: a queue grows by N at these observed rates with probability exp(-N times this)."""
+    """Heegaard (1998), eq. 3.12: a queue grows by N at given rates with chance exp(-N times this).
+
+    arrival, service: the laws of the times, as in `cramer_transform`.
+    arrival_rate, service_rate: the observed rates.
+
+    >>> from rarely.theory import path_exponent
+    >>> arrival, service = {"law": "exponential", "rate": 1}, {"law": "exponential", "rate": 2}
+    >>> round(float(path_exponent(arrival, service, 2, 1)), 4)
+    0.6931
+    """
     rates = (
         checked("arrival_rate", positive, arrival_rate),
         checked("service_rate", positive, service_rate),
@@ -136,18 +153,35 @@ def path_exponent(arrival: Law, service: Law, arrival_rate: Number, service_rate
 
 @dataclass(frozen=True)
 class Twist:
-    """The laws under which a queue most likely overflows."""
+    """The laws under which a queue most likely overflows, from `exponential_twist`.
+
+    theta: a service time t is weighed by exp(theta t), and a gap between arrivals by exp(-theta t).
+    decay_rate: the least `path_exponent`. Each further place makes overflow exp(-this) times as
+        likely.
+    arrival, service: the twisted laws.
+
+    >>> from rarely.theory import exponential_twist
+    >>> arrival, service = {"law": "exponential", "rate": 1}, {"law": "deterministic", "time": 0.75}
+    >>> round(float(exponential_twist(arrival, service).decay_rate), 4)
+    0.5502
+    """
 
     theta: Real
-    """Service times t are weighed by exp(theta t), and gaps between arrivals by exp(-theta t)."""
     decay_rate: Real
-    """The least `path_exponent`: each further place makes overflow exp(-this) times as likely."""
     arrival: Law
     service: Law
 
 
 def exponential_twist(arrival: Law, service: Law) -> Twist:
-    """Minimises eq. 3.12. For exponential laws it swaps the rates: eq. 3.13."""
+    """The `Twist` that minimises Heegaard (1998), eq. 3.12. It swaps exponential rates: eq. 3.13.
+
+    arrival, service: the laws of the times, as in `cramer_transform`.
+
+    >>> from rarely.theory import exponential_twist
+    >>> arrival, service = {"law": "exponential", "rate": 1}, {"law": "exponential", "rate": 2}
+    >>> exponential_twist(arrival, service).arrival
+    {'law': 'exponential', 'rate': 2.0}
+    """
     gaps, services = _Times.read(arrival), _Times.read(service)
     if services.mean >= gaps.mean:
         raise RefusalError("the load is 1 or more, so overflow is not rare and there is no twist")

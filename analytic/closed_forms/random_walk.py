@@ -19,7 +19,15 @@ from rarely.models.fields import Number, checked, positive, whole_number
 
 
 def splitting_variance(probabilities: Sequence[Number], replicas: Sequence[int]) -> Real:
-    """Eq. 2.25. Stage j starts `replicas[j]` trials for each success of the stage before."""
+    """The variance of splitting in independent stages: Heegaard (1998), eq. 2.25.
+
+    probabilities: that a trial of each stage succeeds.
+    replicas: the trials that each stage starts for a success of the stage before.
+
+    >>> from rarely.theory import splitting_variance
+    >>> float(splitting_variance([0.1, 0.1], [10, 10]))
+    0.00018
+    """
     shares = [checked("probabilities", positive, share) for share in probabilities]
     counts = [checked("replicas", whole_number, count) for count in replicas]
     if not shares or len(shares) != len(counts) or max(shares) > 1:
@@ -31,7 +39,17 @@ def splitting_variance(probabilities: Sequence[Number], replicas: Sequence[int])
 
 
 class RandomWalk(BiasedWalk):
-    """One server and `capacity` places, sampled under a `bias`. It starts with one customer."""
+    """The M/M/1 queue, from one customer until it is "full" or "empty": Heegaard (1998), appendix
+    D.
+
+    arrival_rate, service_rate, capacity: of the queue.
+    bias: it is sampled with the arrival rate times this, and the service rate divided by it.
+
+    >>> from rarely.theory import RandomWalk
+    >>> walk = RandomWalk(arrival_rate=0.15, service_rate=1, capacity=10)
+    >>> [round(float(bias), 3) for bias in walk.stable_region()]
+    [0.586, 11.382]
+    """
 
     if TYPE_CHECKING:
 

@@ -21,10 +21,16 @@ _SAFE = 1e-280
 
 
 class SharedBuffer(BiasedWalk):
-    """`users` equal streams, each with its own server, that share `capacity` places.
+    """Equal streams, each with its own server, that share a buffer: Heegaard (1998), section D.6.
 
-    With `events`, only paths of up to that many steps after the first arrival count. That is the
-    recursion of figure D.11, which like a simulation stays finite outside the stable region.
+    arrival_rate, service_rate, bias: of one stream, as in `RandomWalk`.
+    capacity, users: the shared places, and the number of streams.
+    events: count only paths of up to this many steps after the first arrival. That is the recursion
+        of figure D.11, which like a simulation stays finite outside the stable region.
+
+    >>> from rarely.theory import SharedBuffer
+    >>> round(float(SharedBuffer(arrival_rate=1, service_rate=8, capacity=2).absorption("full")), 4)
+    0.2
     """
 
     users: Count = 2

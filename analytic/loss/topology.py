@@ -35,10 +35,18 @@ def cheapest_routes(
     destination: Hashable,
     count: int = 2,
 ) -> list[list[str]]:
-    """Up to `count` routes that share no link, each the cheapest that the earlier ones leave.
+    """Routes that share no link, each the cheapest that the earlier ones leave.
 
-    `links` gives each link's two nodes and its cost, in either direction. As in section F.2, the
-    routes are taken one by one, so together they need not be the cheapest, or as many as can be.
+    As in Heegaard (1998), section F.2, they are taken one by one, so together they need not be the
+    cheapest, or as many as can be.
+
+    links: for each name, the link's two nodes and its cost, in either direction.
+    source, destination: the nodes to join.
+    count: the most routes.
+
+    >>> import rarely
+    >>> rarely.cheapest_routes({"a": (1, 2, 5), "b": (1, 3, 1), "c": (3, 2, 1)}, 1, 2)
+    [['b', 'c'], ['a']]
     """
     neighbours: Neighbours = {}
     for link, entry in links.items():
@@ -61,9 +69,15 @@ def cheapest_routes(
 
 
 def link_loads(network: LossNetwork) -> dict[str, dict[int, float]]:
-    """The erlangs that first routes offer to each link, by priority, as in table F.6.
+    """The erlangs that first routes offer to each link, by priority: Heegaard (1998), table F.6.
 
-    Finite sources count with the calls that they would have if none were lost.
+    network: a `LossNetwork`. Finite sources count with the calls that they would have if none were
+        lost.
+
+    >>> import rarely
+    >>> calls = {"name": "voice", "arrival_rate": 3, "service_rate": 2, "route": ["a"]}
+    >>> rarely.link_loads(rarely.LossNetwork(links={"a": 5}, classes=[calls]))
+    {'a': {0: 1.5}}
     """
     loads: dict[str, dict[int, Fraction]] = {link: {} for link in network.links}
     for c in sorted(network.classes, key=lambda c: c.priority):

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from rarely.testing.assertions import assert_covers, assert_matches_exact, assert_unbiased
 from rarely.testing.rules import assert_efficient, assert_finite_variance
+from rarely.views.signatures import show_plainly
 
 if TYPE_CHECKING:
     from rarely.testing import strategies
@@ -21,6 +22,8 @@ __all__ = [
     "assert_unbiased",
     "strategies",
 ]
+
+show_plainly(*map(globals().get, __all__))
 
 if not TYPE_CHECKING:
 

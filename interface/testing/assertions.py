@@ -88,11 +88,19 @@ def assert_matches_exact(
     tolerance: float | None = None,
     alpha: float = ALPHA,
 ) -> Check:
-    """A number is within `rtol` of the exact value, or an estimate within its error.
+    """Assert that a number is near the exact value, or that an estimate is within its error of it.
 
-    An estimate is a pair (estimate, std_error), a mapping like a row of results, or an `Estimate`.
-    `expected` is a true value of your own, in place of a model. With a `tolerance`, the evidence
-    must rule out a relative bias of that size.
+    answer: a number; or an estimate, as a pair (estimate, std_error), a mapping like a row of
+        results, or an `Estimate`.
+    model, quantity: what it answers, as in `rarely.solve`.
+    expected: a true value of your own, in place of a model.
+    rtol: the relative tolerance for a number.
+    tolerance: the evidence must rule out a relative bias of this size.
+    alpha: the most probability with which a sound estimate fails.
+
+    >>> from rarely.testing import assert_matches_exact
+    >>> assert_matches_exact((6.1e-14, 0.1e-14), "dt-mm1", "loss").verdict
+    'pass'
     """
     __tracebackhide__ = True
     group = _group(model, quantity, expected)
@@ -111,10 +119,16 @@ def assert_unbiased(
     seed: Seed = 0,
     alpha: float = ALPHA,
 ) -> Check:
-    """Independent estimates have the exact mean and, if they claim errors, the claimed spread.
+    """Assert that independent estimates have the exact mean, and any spread that they claim.
 
-    `answers` holds them, or is a function that is called with `replications` seeds. `expected` and
-    `tolerance` are as in `assert_matches_exact`.
+    answers: the estimates, or a function that gives one for a seed.
+    replications, seed: how often that function is called, and the source of its seeds.
+    model, quantity, expected, tolerance, alpha: as in `assert_matches_exact`.
+
+    >>> from random import Random
+    >>> from rarely.testing import assert_unbiased
+    >>> assert_unbiased(lambda seed: Random(seed).gauss(2e-9, 1e-10), expected=2e-9).verdict
+    'pass'
     """
     __tracebackhide__ = True
     group, standard = _group(model, quantity, expected), Standard.read(alpha, RTOL, tolerance)
@@ -147,9 +161,21 @@ def assert_covers(
     seed: Seed = 0,
     alpha: float = ALPHA,
 ) -> float:
-    """Independent intervals (low, high) hold the exact value as often as `confidence` claims.
+    """Assert that independent intervals hold the exact value as often as they claim.
 
-    Returns the share that do. `intervals` holds them, or is a function as in `assert_unbiased`.
+    Returns the share that do.
+
+    intervals: pairs (low, high), or a function that gives one for a seed.
+    confidence: the share that is claimed.
+    model, quantity, expected, replications, seed, alpha: as in `assert_unbiased`.
+
+    >>> from random import Random
+    >>> from rarely.testing import assert_covers
+    >>> def interval(seed):
+    ...     mean = Random(seed).gauss(100, 1)
+    ...     return mean - 1.96, mean + 1.96
+    >>> assert_covers(interval, expected=100) > 0.9
+    True
     """
     __tracebackhide__ = True
     group, standard = _group(model, quantity, expected), Standard.read(alpha, RTOL)

@@ -42,11 +42,14 @@ def assert_finite_variance(
 ) -> Variance:
     """Assert that a rule's exact variance is finite, and return the result with the largest.
 
-    The rule is `rule=` or `importance=`, with `parameter=` if it has one; or a `method` with its
-    `options`, as in `variance`. A failure names the cycle that makes the variance infinite.
+    A failure names the cycle that makes the variance infinite.
 
-    >>> assert_finite_variance("tandem-30", method="swap").relative_variance < 1e6
-    True
+    model, quantities, method, options: as in `rarely.variance`.
+    own: options as keywords: `rule=` or `importance=`, with `parameter=` if it has one.
+
+    >>> from rarely.testing import assert_finite_variance
+    >>> f"{assert_finite_variance('tandem-30', method='swap').relative_variance:.2e}"
+    '7.16e+05'
     """
     __tracebackhide__ = True
     return _require(model, quantities, method, {**(options or {}), **own}, None)
@@ -61,13 +64,16 @@ def assert_efficient(
     options: Mapping[str, object] | None = None,
     **own: Any,
 ) -> Variance:
-    """Assert that a rule's exact relative variance is `at_most` a bound.
+    """Assert that a rule's exact relative variance is within a bound.
 
-    An error of 1% then takes at most 10,000 times that many samples. The other arguments are those
-    of `assert_finite_variance`. A failure names the moves that carry the variance.
+    A failure names the moves that carry the variance.
 
-    >>> assert_efficient("tandem-30", at_most=1, method="sois1").method
-    'sois1'
+    at_most: the bound. An error of 1% then takes at most 10,000 times that many samples.
+    model, quantities, method, options, own: as in `assert_finite_variance`.
+
+    >>> from rarely.testing import assert_efficient
+    >>> assert_efficient("heegaard-model-1", at_most=1, importance="pow(20/3, queue)").method
+    'custom'
     """
     __tracebackhide__ = True
     with wide_context():

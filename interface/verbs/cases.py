@@ -8,7 +8,14 @@ from rarely.views.report import Report
 
 @public
 def cases(name: str | None = None) -> Report[Case]:
-    """The packaged cases, whose names stand for a model wherever a path is accepted; or one."""
+    """The packaged cases. A case's name stands for a model wherever a path is accepted.
+
+    name: only this case. The report then prints as its model file.
+
+    >>> import rarely
+    >>> rarely.cases()["tandem-30"].kind
+    'queue-network'
+    """
     known = packaged_cases()
     if name is None:
         return Report("cases", tuple(known.values()))

@@ -124,22 +124,29 @@ def check(
     max_operations: float = DEFAULT_OPERATIONS,
     progress: Progress | None = None,
 ) -> Report[Check]:
-    """Judge another implementation: its `results` (a file, or rows), or the program `run`.
+    """Judge another implementation, by its results or by running it.
 
-    Sound results get any `fail` with probability at most `alpha`. A single answer without an error
-    is held to the relative tolerance `rtol`. With a `tolerance`, a pass must rule out a relative
-    bias of that size. With `allow_skips`, questions that were left out do not keep the report from
-    passing, if something passed.
+    results: a CSV, JSON or Excel file, or rows. A row has an `estimate`, a `case` or an `expected`
+        value, and perhaps a `quantity` and a `std_error`.
+    run: or else the command of a program that answers questions.
+    alpha: sound results get any "fail" with at most this probability.
+    rtol: the relative tolerance for a single answer without an error.
+    tolerance: a pass must rule out a relative bias of this size.
+    allow_skips: questions that were left out do not keep the report from passing, if something
+        passed.
+    cases: what the program is asked, perhaps as patterns such as "erlang-*"; by default vectors.
+    constants, properties: as in `load_model`; a row's own come first.
+    kinds, tags, quantities, at_least, at_most, no_rarer_than, rarer_than: as in `vectors`.
+    replications, seed, timeout: how often each question is asked (default 30), the source of its
+        seeds, and the seconds allowed (default 60).
+    method, options: the program's rule, as in `variance`, by default "custom". Its error bars are
+        then also held against the exact variance, and each row needs its `samples`.
+    junit, output: files for the verdicts; the second is .csv or .json.
+    max_memory, max_operations, progress: as in `solve`.
 
-    A program answers `cases`, which may be patterns such as "erlang-*", or else the vectors that
-    fit the filters of `vectors`, each `replications` times (default 30) within `timeout` seconds
-    (default 60). `junit` and `output` (.csv or .json) name files for the verdicts. `constants` and
-    `properties` are for models in the PRISM language, as in `load_model`; a row's own come first.
-
-    Given the program's rule, as the `options` of `method` (by default "custom"), its error bars
-    are also held against the exact variance. Each row then needs its `samples`.
-
-    >>> check([{"estimate": 0.503, "std_error": 0.002, "expected": 0.5}], tolerance=0.02).passed
+    >>> import rarely
+    >>> row = {"estimate": 0.503, "std_error": 0.002, "expected": 0.5}
+    >>> rarely.check([row], tolerance=0.02).passed
     True
     """
     standard = Standard.read(alpha, rtol, tolerance)

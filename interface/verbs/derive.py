@@ -4,6 +4,7 @@ import os
 
 from rarely.models.errors import InputError, unknown
 from rarely.models.results.derivations import Derivation
+from rarely.models.results.typesetting import STYLES
 from rarely.models.results.values import Verdict
 from rarely.models.runtime.calls import public
 from rarely.models.runtime.progress import Progress, silent
@@ -11,7 +12,6 @@ from rarely.validation.cases import packaged_cases
 from rarely.validation.derivations import DERIVATIONS, heading
 from rarely.validation.sources import ModelSource, Quantities, load_model, name_of, quantities_of
 from rarely.views.report import Report
-from rarely.views.typesetting import STYLES
 
 
 def _is_misspelt(name: ModelSource) -> bool:
@@ -50,9 +50,17 @@ def derive(
 ) -> Report[Derivation]:
     """A derivation in checked steps, with its result held against a solver; or a list of them.
 
-    A small Markovian model in place of a name has its `quantities` solved with symbolic rates. The
-    report prints in the `format` "text", "markdown" or "latex". Its `verdict` is "fail" if a step
-    is not proved, or a solver disagrees.
+    The report's `verdict` is "fail" if a step is not proved, or a solver disagrees. A notebook
+    shows it as mathematics.
+
+    name: a derivation, or a small Markovian model to be solved with symbolic rates.
+    quantities: of that model.
+    format: how the report prints: "text", "markdown" or "latex".
+    progress: as in `solve`.
+
+    >>> import rarely
+    >>> rarely.derive("erlang").passed
+    True
     """
     if format not in list(STYLES):
         raise InputError(unknown("format", format, STYLES))

@@ -23,9 +23,16 @@ def export(
     output: File | None = None,
     force: bool = False,
 ) -> Report[Export]:
-    """A model or a vector in another tool's language, with the properties that give `quantity`.
+    """A model in another tool's language, with the properties that give a quantity.
 
-    With an `output` the program is written there, and the properties beside it as .props.
+    model, quantity: as in `solve`, but for one quantity.
+    to: the language; only "prism".
+    output, force: a file for the program, with the properties beside it as .props; and whether to
+        replace files that exist.
+
+    >>> import rarely
+    >>> rarely.export("tandem-30", "overflow")[0].properties
+    ('P=? [ "stay" U "target" ]',)
     """
     if to != "prism":
         raise InputError(f"to: {unknown('language', to, ['prism'])}")

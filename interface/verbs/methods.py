@@ -8,5 +8,11 @@ from rarely.views.report import Report
 
 @public
 def methods() -> Report[MethodInfo]:
-    """Every solver, approximation and simulator, with what it gives, needs and takes."""
+    """Every solver, approximation and simulator, with what it gives, needs and takes.
+
+    >>> import rarely
+    >>> method = rarely.methods()["bias"]
+    >>> method.verb, "conditional-return" in method.options
+    ('simulate', True)
+    """
     return Report("methods", tuple(method.info for method in LISTED_METHODS))

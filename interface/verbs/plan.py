@@ -91,14 +91,26 @@ def plan(
 ) -> Report[Any]:
     """The smallest capacities of a loss network, or the cheapest network of queues.
 
-    For a loss network it gives a `Plan` that keeps each of `quantities` at most `target`. The
-    default is the blocking of every class but the failures. Each step is confirmed exactly, or else
-    by simulation, to `rel_error` (default 0.02) where it is close. After `max_seconds` (default
-    600) or Ctrl-C, the best confirmed so far is returned.
+    A loss network gives a `Plan`, each step of which is confirmed exactly or else by simulation. A
+    network of queues with a cost gives a `CostPlan`, or none if the search does not converge.
 
-    For a network of queues with a cost it gives a `CostPlan`, or none if the search does not
-    converge. `responses` are "exact", "simulated" or "auto". A simulation has `samples` cycles for
-    each node, and `fresh` points of each design get new traces. `output` gets the model as JSON.
+    model: as in `solve`.
+    quantities, target: for a loss network, what is kept at most the target. The default is the
+        blocking of every class but the failures.
+    rel_error: of a simulation that is close to the target; default 0.02.
+    responses: for queues, whether costs are "exact", "simulated" or "auto".
+    samples, fresh: the cycles for each node in a simulation, and the points of each design that get
+        new traces.
+    output, plot, force: a JSON file for the planned model, a picture of the fitted cost, and
+        whether to replace files that exist.
+    max_seconds: default 600. Then, or at Ctrl-C, the best plan confirmed so far is returned.
+    seed, workers, executor, scheduler: as in `simulate`.
+    max_memory, max_operations, progress: as in `solve`.
+
+    >>> import rarely
+    >>> calls = {"name": "voice", "arrival_rate": 10, "route": ["trunk"]}
+    >>> print(rarely.plan(rarely.LossNetwork(links={"trunk": 1}, classes=[calls]), target=0.01)[0])
+    trunk = 18
     """
     network = load_model(model)
     request = Request.read(None, max_memory, max_operations, progress)

@@ -87,12 +87,22 @@ def reproduce(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Report[Reproduction]:
-    """The printed tables and examples of `papers`, or only those at `places`, beside our values.
+    """The papers' printed tables and examples, beside our values.
 
-    An estimate also gets a `rerun` of the paper's own method; long ones come from a record. `full`
-    runs those too, simulates for longer, and adds the "coverage" of every simulator's intervals.
-    `report` gets one HTML page. The `verdict` is "fail" only if a value of ours has moved from its
-    record, whatever the papers print.
+    An estimate also gets a `rerun` of the paper's own method; long ones come from a record. The
+    `verdict` is "fail" only if a value of ours has moved from its record, whatever the papers
+    print.
+
+    papers: of "heegaard", "devetsikiotis", "tandem", "hsu" and "lassila"; by default all.
+    places: such as "G.3" or "example 3.1"; by default all.
+    full: make the long runs too, simulate for longer, and add the "coverage" of every simulator's
+        intervals.
+    report, force: a file for one HTML page, and whether to replace one that exists.
+    seed, workers, executor, scheduler, progress: as in `simulate`.
+
+    >>> import rarely
+    >>> print(rarely.reproduce("heegaard", "example 3.1")[0].verdict)
+    agrees
     """
     titles, names = _listed(papers), _listed(places)
     chosen, files = _chosen(titles, names), Outputs(report, ".html", None, force)

@@ -33,14 +33,24 @@ def simulate(
     checkpoint: str | PathLike[str] | None = None,
     progress: Progress | None = None,
 ) -> Report[Estimate]:
-    """Estimates of `quantities`, each with a 95% interval and a word on whether to trust it.
+    """Estimates, each with a 95% interval and a word on whether to trust it.
 
-    Each runs to `rel_error` (standard error over estimate; default 0.01) or for `samples`
-    samples. `max_seconds` and Ctrl-C end the run early and return what has been gathered; the
-    default is 60, or 600 if `rel_error` is given, and no limit with `samples`. Unless it ends
-    early, the same `seed` gives the same result for any number of `workers`. They are threads, or
-    those of an `executor`, or those of the dask `scheduler` at an address. A `checkpoint` file is
-    saved as the run goes, and resumed if it exists. `options` are those that `methods()` lists.
+    model, quantities, progress: as in `solve`.
+    method, options: a simulator and its options, as `methods()` lists them. "auto" picks one.
+    rel_error: stop at this standard error over estimate; default 0.01.
+    samples: stop after this many instead.
+    max_seconds: then, or at Ctrl-C, return what has been gathered. The default is 60, or 600 if
+        `rel_error` is given, and no limit with `samples`.
+    seed: a whole number, or a numpy Generator or SeedSequence. Unless a run ends early, the same
+        seed gives the same result for any number of workers.
+    workers, executor, scheduler: the number of threads; or of the workers of a `concurrent.futures`
+        executor, or of the dask scheduler at an address.
+    checkpoint: a file that is saved as the run goes, and resumed if it exists.
+
+    >>> import rarely
+    >>> (found,) = rarely.simulate("heegaard-1", "blocking:1", rel_error=0.01, seed=1)
+    >>> found.trusted, f"{found.value:.0e}"
+    (True, '4e-09')
     """
     loaded, asked = question(model, quantities)
     from rarely.reference.driver.checkpoints import Checkpoint  # loads numba

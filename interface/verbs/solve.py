@@ -27,12 +27,19 @@ def solve(
     max_operations: float = DEFAULT_OPERATIONS,
     progress: Progress | None = None,
 ) -> Report[Solution]:
-    """Exact values of `quantities` (default: the model's own), to `digits` significant digits.
+    """Exact values.
 
-    The default is 13 digits, and 12 for a Markov chain. `auto` picks an exact method; an
-    approximation is used only when `method` names it. Work predicted to pass `max_memory` (bytes,
-    or text such as "4GiB") or `max_operations` raises RefusalError. `progress(activity, share)` is
-    called as the work goes on.
+    model: a model, the path of its file, or the name of a packaged case or of a vector.
+    quantities: one or several, such as "loss" or "blocking:video"; by default the model's own.
+    method: "auto" picks an exact one. An approximation is used only when it is named.
+    digits: significant ones; by default 13, and 12 for a Markov chain.
+    max_memory, max_operations: work that is predicted to need more raises RefusalError. Memory is
+        in bytes, or text such as "4GiB".
+    progress: `progress(activity, share)` is called as the work goes on.
+
+    >>> import rarely
+    >>> print(rarely.solve("tandem-30", "overflow", digits=7)[0].decimal)
+    1.806186e-27
     """
     loaded, asked = question(model, quantities)
     request = Request.read(digits, max_memory, max_operations, progress)

@@ -32,8 +32,16 @@ def stability(
 ) -> Report[Stability]:
     """The equilibrium of a fluid model of TCP and RED, its Jacobians and its rightmost root.
 
-    `vary` maps two of the model's fields to a start and an end, for a map with `levels` values of
-    each. `output` gets that map as CSV. Without a map, it and `plot` get the boundary of eq. 3.15.
+    model, form: as in `trajectory`.
+    vary, levels: for a map, two of the model's fields, each with a start and an end; and the number
+        of values of each.
+    output, plot, force: a CSV file and a picture of the map, or without one of the boundary of
+        Lassila (2001), eq. 3.15; and whether to replace files that exist.
+    progress: as in `solve`.
+
+    >>> import rarely
+    >>> rarely.stability("lassila-red", form="no-delay")[0].stable
+    True
     """
     fluid, files = fluid_model(model, form), Outputs(output, ".csv", plot, force)
     spans = {name: span for name, span in spans_of(vary).items() if span}

@@ -35,10 +35,20 @@ def trajectory(
     seed: Seed | None = None,
     progress: Progress | None = None,
 ) -> Report[Trajectory]:
-    """The course of a fluid model of TCP and RED, and beside it the mean of `runs` packet runs.
+    """The course of a fluid model of TCP and RED, and beside it the mean of some packet runs.
 
-    `form` is "delay", "no-delay" or "quasi-stationary". `start` is "empty", or "equilibrium" with
-    the average 1% too high, which is the default for the last form. `output` gets CSV.
+    model: a `TcpRed`, its file or its case.
+    duration, step: the time to cover, and the longest step of the integration.
+    form: "delay", "no-delay" or "quasi-stationary".
+    start: "empty", or "equilibrium" with the average 1% too high, which is the default for the last
+        form.
+    runs, seed: the number of packet runs, and their seed.
+    output, plot, force: a CSV file, a picture, and whether to replace files that exist.
+    progress: as in `solve`.
+
+    >>> import rarely
+    >>> round(rarely.trajectory("lassila-red", duration=0.1)[0].times[-1], 2)
+    0.1
     """
     fluid, files = fluid_model(model, form), Outputs(output, ".csv", plot, force)
     if (first := start or _STARTS[fluid.is_quasi]) not in _STARTS:

@@ -48,11 +48,24 @@ def tune(
 ) -> Report[Tuning]:
     """The values of a simulator's numeric options that give the least variance, from short runs.
 
-    `vary` names options, or maps them to a start and an end; by default those with a usual range
-    vary. `options` stay fixed. `tuner` is "line" (the default for one option), "annealing" or
-    "sa-issc". Each run has `samples` samples, and one whose estimate is under `threshold` is ruled
-    out. The `cost` "work" is the variance times the CPU time. `output` gets the trace of all runs
-    as CSV, and `plot` a picture of it.
+    model, quantity, method, seed, progress: as in `simulate`, but for one quantity.
+    vary: names of options, or a start and an end for each; by default those with a usual range.
+    options: those that stay fixed.
+    tuner: "line" (the default for one option), "annealing" or "sa-issc".
+    cost: "variance", or "work", which is the variance times the CPU time.
+    samples: in each run.
+    levels, cooling: the values that are tried of an option, and the factor by which annealing
+        lowers its temperature.
+    threshold: a run whose estimate is below this is ruled out.
+    output, plot, force: a CSV file and a picture of all runs, and whether to replace files that
+        exist.
+    max_seconds: for the whole search.
+
+    >>> import rarely
+    >>> search = {"vary": {"bias": (4, 10)}, "levels": 4, "samples": 500}
+    >>> (best,) = rarely.tune("heegaard-model-1", method="bias", **search, seed=1)
+    >>> 5 < best.options["bias"] < 9
+    True
     """
     loaded = load_model(model)
     asked, *more = quantities_of(loaded, quantity)

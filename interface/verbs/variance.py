@@ -35,20 +35,24 @@ def variance(
     force: bool = False,
     progress: Progress | None = None,
 ) -> Report[Variance]:
-    """The exact variance of one sample of a simulator, and the samples that `rel_error` needs.
+    """The exact variance of one sample of a simulator, and the samples that a given error needs.
 
-    `method` and `options` are those of `simulate`. A method that tunes itself does so as it would
-    there with the same `seed`. For a rule with one parameter, `scan` finds where the variance is
-    finite and where it is least; by default that is done for chains of up to 2,000 states. `plot`
-    gets that curve, or without one the error against the samples.
+    model, quantities, max_memory, max_operations, progress: as in `solve`.
+    method, options: as in `simulate`. With "custom", the options `rule` or `importance` give your
+        own rule, and the result has a `diagnosis`.
+    rel_error: the samples are counted for this one.
+    scan: for a rule with one parameter, find where the variance is finite and where it is least. By
+        default that is done for chains of up to 2,000 states.
+    over: a field or a constant with its values, as in "level=10:100", "level=10:100:30" or {"N":
+        [4, 8, 16, 32]}. There is then a result for each, with a fit of the `growth`.
+    seed: a method that tunes itself does so as it would in `simulate`.
+    plot, force: a path or matplotlib axes, and whether to replace a file that exists. It shows the
+        growth, a map of the diagnosis, the scan, or else the error against the samples.
 
-    With `method="custom"`, the options `rule` or `importance` give your own rule. Its result has a
-    `diagnosis`, which `plot` draws as a map if the states are two counts. `over` names a field or a
-    constant with its values, as in "level=10:100", "level=10:100:30" or `{"N": [4, 8, 16, 32]}`.
-    There is then a result for each value, with a fit of the `growth`.
-
-    >>> variance("dt-mm1", "overflow", method="custom", options={"importance": "queue"})[0].method
-    'custom'
+    >>> import rarely
+    >>> rule = {"method": "bias", "options": {"bias": 20}}
+    >>> rarely.variance("heegaard-model-1", **rule, scan=False)[0].relative_variance
+    inf
     """
     request = Request.read(None, max_memory, max_operations, progress)
     effort = Effort.read(rel_error, seed=seed)

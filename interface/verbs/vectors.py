@@ -54,14 +54,20 @@ def vectors(
     template: bool = False,
     force: bool = False,
 ) -> Report[Vector]:
-    """The test vectors that fit the filters; `at_least` and `at_most` bound their values.
+    """The test vectors that fit the filters: models with exact values, for any language.
 
-    `no_rarer_than` and `rarer_than` bound the probability of the event behind the value, which for
-    a mean time is taken as its reciprocal.
+    output: a .json or .csv file for the suite, or else a folder for both and the schema.
+    kinds, tags, quantities: a vector must have one of each that is given.
+    at_least, at_most: bounds on its value.
+    no_rarer_than, rarer_than: bounds on the probability of the event behind the value, which for a
+        mean time is taken as its reciprocal.
+    template: give a results file to fill in, in place of the suite.
+    force: replace a file that differs.
 
-    An `output` that ends in .json or .csv gets the suite, and any other is a folder for both and
-    the schema. With `template` it gets a results file to fill in. A file that differs is replaced
-    only by `force`.
+    >>> import rarely
+    >>> tiny = rarely.vectors(kinds="queue", at_most=1e-100)
+    >>> all(float(vector.value) <= 1e-100 for vector in tiny)
+    True
     """
     fitting = select(kinds, tags, quantities, at_least, at_most)
     report = Report("vectors", tuple(by_rarity(fitting, no_rarer_than, rarer_than)))

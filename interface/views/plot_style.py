@@ -1,6 +1,6 @@
 """What all pictures share."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from decimal import Decimal
 from io import BytesIO
 from math import isfinite, log10
@@ -17,6 +17,7 @@ Draw = Callable[[Figure], None]
 
 STABLE, UNSTABLE, NEITHER = "#a6cee3", "#fdbf6f", "#dddddd"
 RIGHT, WRONG, UNSURE = "#1b7837", "#c51b2d", "#777777"
+ASKED = "#e66101"
 _TICKS = {1.01: "1%", 1.1: "10%", 2: "2", 100: "100"}
 _LEAST_REACH, _MOST_REACH = log10(1.2), 12.0
 
@@ -40,6 +41,10 @@ class Mark(NamedTuple):
 def plain(name: str) -> str:
     """Names from a model are text, never mathematics."""
     return printable(name).replace("$", r"\$")
+
+
+def scale_for(values: Collection[float]) -> str:
+    return "log" if 0 < 10 * min(values) <= max(values) else "linear"
 
 
 def ratios(axes: Axes, marks: Sequence[Mark]) -> None:

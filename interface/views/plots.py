@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from functools import partial, singledispatch
 from math import isfinite
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -16,6 +16,7 @@ from rarely.models.results.values import Comparison
 from rarely.models.results.variances import Variance
 from rarely.views.on_axes import OnAxes
 from rarely.views.plot_style import (
+    ASKED,
     NEITHER,
     RIGHT,
     STABLE,
@@ -26,9 +27,11 @@ from rarely.views.plot_style import (
     plain,
     ratios,
     rendered,
+    scale_for,
 )
 from rarely.views.report import Report
-from rarely.views.rule_plots import draw_maps, draw_trends
+from rarely.views.rule_plots import draw_maps, draw_scan, draw_trends
+from rarely.views.table_style import number
 
 _VERDICTS = {RIGHT: "agrees", WRONG: "wrong", UNSURE: "not trusted, inconclusive or approximate"}
 
@@ -36,10 +39,6 @@ _VERDICTS = {RIGHT: "agrees", WRONG: "wrong", UNSURE: "not trusted, inconclusive
 @singledispatch
 def draw_result(result: object, figure: Figure) -> None:
     raise NotImplementedError
-
-
-def _scale(values: Any) -> str:
-    return "log" if 0 < 10 * min(values) <= max(values) else "linear"
 
 
 @draw_result.register
@@ -55,7 +54,7 @@ def _tuning(result: Tuning, figure: Figure) -> None:
         axes.plot(
             range(1, len(result.path) + 1), [at[name] for at in result.path], "C1", label="chosen"
         )
-        axes.set(ylabel=name, yscale=_scale([trial.options[name] for trial in result.trace]))
+        axes.set(ylabel=name, yscale=scale_for([trial.options[name] for trial in result.trace]))
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right upper", markerscale=3)
     last.semilogy([t.update for t in usable], [t.relative_variance for t in usable], ".", ms=2)
     last.set(xlabel="move", ylabel="relative variance")
@@ -115,7 +114,7 @@ def _stability(result: Stability, figure: Figure) -> None:
         axes.pcolormesh(x, y, sorts, cmap=colours, vmin=0, vmax=2)
         if {0, 1} <= set(sorts.flat) and min(growth.shape) > 1:
             axes.contour(x, y, growth, [0], colors="k")
-        axes.set(xlabel=first, ylabel=second, xscale=_scale(x), yscale=_scale(y))
+        axes.set(xlabel=first, ylabel=second, xscale=scale_for(x), yscale=scale_for(y))
         axes.set(xlim=(min(x), max(x)), ylim=(min(y), max(y)))
     elif boundary := result.boundary:
         a11, gains = -np.transpose(boundary.curve)
@@ -174,18 +173,14 @@ def _variances(results: Sequence[Variance], figure: Figure) -> None:
     for axes, r in zip(figure.subplots(len(results), squeeze=False)[:, 0], results, strict=True):
         axes.set_title(plain(f"{r.quantity} by {r.method}"))
         if r.curve and r.stable_region:
-            parameters, variances = np.transpose(r.curve)
-            axes.plot(parameters, variances)
-            axes.plot(r.best_parameter or 0, r.best_relative_variance or 0, "kx", label="best")
-            axes.set(xscale=_scale(parameters), yscale=_scale(variances))
-            shown = axes.get_xlim()
-            ends = np.clip(r.stable_region, *shown)
-            axes.axvspan(*ends, color=STABLE, alpha=0.5, label="finite variance")
-            axes.set(xlim=shown, xlabel=r.parameter, ylabel="relative variance")
-            axes.legend()
+            draw_scan(r, axes)
         elif r.relative_variance and isfinite(1e6 * r.relative_variance):
-            errors = np.array([1, 0.001])
+            asked = (r.relative_variance / r.samples_needed) ** 0.5
+            errors = np.array([max(asked, 1), min(asked, 0.001)])
             axes.loglog(r.relative_variance / errors**2, errors)
+            label = f"asked: {number(r.samples_needed)} samples, error {number(asked, 2)}"
+            axes.plot(r.samples_needed, asked, "o", color=ASKED, label=label)
+            axes.legend()
             axes.set(xlabel="samples", ylabel="relative error")
             axes.grid(color="0.92")
         else:

@@ -12,10 +12,11 @@ from typing import Any, Generic, TypeVar
 from rarely.models.base import Model
 from rarely.models.errors import unknown
 from rarely.models.results.derivations import Derivation
+from rarely.models.results.typesetting import NOTEBOOK
 from rarely.models.results.values import Diagnostics, Verdict
-from rarely.models.text import printable_lines
-from rarely.views.tables import render
-from rarely.views.typesetting import NOTEBOOK
+from rarely.models.text import printable, printable_lines
+from rarely.views.notebook import as_html
+from rarely.views.tables import parts, render
 
 FORMAT = 1
 _SHOWN_LAST = {field.name for field in fields(Diagnostics)}
@@ -41,17 +42,29 @@ def _plain(value: Any) -> Any:
 
 @dataclass(frozen=True, repr=False)
 class Report(Generic[Result]):
-    """A sequence of results. Index it by position, or for the first match by quantity or name."""
+    """What a verb returns: a sequence of results, which prints as a table, also in a notebook.
+
+    Index it by position, or for the first match by quantity or name.
+
+    verb, model, seed: the function that made it, its model's name, and the seed that repeats it.
+    results: such as `Solution`s or `Estimate`s.
+    verdict: of a comparison or a check as a whole: "pass", "fail" or "inconclusive".
+    notes: what to know before reading the results.
+    text: what is printed in place of a table.
+
+    >>> import rarely
+    >>> report = rarely.solve("heegaard-1", digits=5)
+    >>> len(report), report["blocking:1"].decimal
+    (10, '3.9382e-9')
+    """
 
     verb: str
     results: tuple[Result, ...]
     model: str | None = None
     seed: int | None = None
     verdict: Verdict | None = None
-    """Of a comparison or a check as a whole."""
     notes: tuple[str, ...] = ()
     text: str | None = None
-    """What is printed in place of a table."""
 
     @property
     def passed(self) -> bool:
@@ -99,7 +112,12 @@ class Report(Generic[Result]):
     def _repr_markdown_(self) -> str | None:
         """A notebook shows derivations as mathematics."""
         derived = [each for each in self.results if isinstance(each, Derivation) and each.steps]
-        return NOTEBOOK.document(derived) if derived else None
+        notes = [f"\n{NOTEBOOK.plain(printable(note))}\n" for note in self.notes]
+        return "".join([NOTEBOOK.document(derived), *notes]) if derived else None
+
+    def _repr_html_(self) -> str | None:
+        """And it shows tables as tables."""
+        return as_html(parts(self)) if self.text is None else None
 
     def __repr__(self) -> str:
         return render(self) if self.text is None else printable_lines(self.text.rstrip())

@@ -2,13 +2,16 @@
 
 from collections.abc import Sequence
 from decimal import Decimal
+from math import isfinite
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure, SubFigure
 
 from rarely.models.results.variances import Variance
-from rarely.views.plot_style import plain
+from rarely.views.plot_style import ASKED, STABLE, plain, scale_for
+from rarely.views.table_style import number
 
 _DECADES = 6
 _MOST_CELLS = 4 * 10**6
@@ -38,10 +41,32 @@ def _map(result: Variance, figure: Figure | SubFigure) -> None:
         axes.set(**dict(zip(("xlabel", "ylabel"), names, strict=True)))
 
 
+def draw_scan(result: Variance, axes: Axes) -> None:
+    """The variance against the parameter, with the best value and the one asked about."""
+    assert result.stable_region
+    parameters, variances = np.transpose(result.curve)
+    axes.plot(parameters, variances)
+    best, least = result.best_parameter or 0, result.best_relative_variance or 0
+    axes.plot(best, least, "kx", label=f"best: {number(best)}, with {number(least)}", zorder=3)
+    asked, height = result.asked_parameter, result.relative_variance
+    words = number(result.decimal_relative_variance).replace("inf", "an infinite variance")
+    label = f"asked: {'set by the state' if asked is None else number(asked)}, with {words}"
+    if asked is None:
+        axes.axhline(height if isfinite(height) else np.nan, color=ASKED, ls=":", label=label)
+    else:
+        axes.axvline(asked, color=ASKED, ls=":", label=label)
+        axes.plot(asked, height, "o", color=ASKED)
+        parameters = np.append(parameters, asked)
+    axes.set(xscale=scale_for(parameters), yscale=scale_for(variances))
+    shown = axes.get_xlim()
+    ends = np.clip(result.stable_region, *shown)
+    axes.axvspan(*ends, color=STABLE, alpha=0.5, label="finite variance")
+    axes.set(xlim=shown, xlabel=result.parameter, ylabel="relative variance")
+    axes.legend()
+
+
 def _curve(result: Variance, figure: Figure | SubFigure) -> None:
-    axes = figure.subplots()
-    axes.loglog(*np.transpose(result.curve))
-    axes.set(xlabel=result.parameter, ylabel="relative variance")
+    draw_scan(result, figure.subplots())
 
 
 def draw_maps(results: Sequence[Variance], figure: Figure) -> None:

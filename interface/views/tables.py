@@ -273,13 +273,17 @@ _LAYOUTS: dict[str, Callable[[Sequence[Any]], Iterator[RenderableType]]] = {
 }
 
 
-def show(report: Printable, console: Console) -> None:
-    for part in _LAYOUTS[report.verb](report.results):
-        console.print(harmless(part) if isinstance(part, str | Text) else part)
-    for note in report.notes:
-        console.print(Text(printable(note), "yellow"))
+def parts(report: Printable) -> Iterator[RenderableType]:
+    """Tables and lines of text."""
+    yield from _LAYOUTS[report.verb](report.results)
+    yield from (Text(printable(note), "yellow") for note in report.notes)
     if report.seed is not None:
-        console.print(Text(f"seed {report.seed}", "dim"))
+        yield Text(f"seed {report.seed}", "dim")
+
+
+def show(report: Printable, console: Console) -> None:
+    for part in parts(report):
+        console.print(harmless(part) if isinstance(part, str | Text) else part)
 
 
 def render(report: Printable, encoding: str = "utf-8") -> str:

@@ -16,34 +16,45 @@ def as_bound(bias: Decimal | float) -> str:
 
 @dataclass(frozen=True, kw_only=True)
 class Check:
-    """The verdict on all the rows about one quantity of one case, or on many cases pooled."""
+    """The verdict of `check` on the rows about one quantity of one case, or on many cases pooled.
+
+    case, quantity: what was asked.
+    verdict, reason, cause: "pass", "fail" or "inconclusive"; why; and a likely cause of a failure,
+        which `reason` ends with too.
+    exact, decimal_exact, exact_std_error, source: the reference as a double and as text, its error
+        if it is simulated, and where it comes from.
+    estimate, decimal, std_error, decimal_std_error: the mean of the replications, or the row to
+        blame.
+    distance: in standard errors, negative when the estimate is too low.
+    replications, more_replications: how many there were, and how many more would settle a verdict
+        that lacks precision.
+    ruled_out: the least relative bias, high or low, that the evidence excludes at `alpha`.
+    skipped: whether it is inconclusive because the question was left out.
+
+    >>> import rarely
+    >>> (found,) = rarely.check([{"estimate": 0.4, "std_error": 0.01, "expected": 0.5}])
+    >>> found.verdict, round(found.distance)
+    ('fail', -10)
+    """
 
     case: str
     quantity: str
     verdict: Verdict
     reason: str
     cause: str | None
-    """A likely cause of a failure, which `reason` ends with too."""
     exact: float | None
-    """The reference. It is simulated if it has an `exact_std_error`."""
     decimal_exact: str | None
     exact_std_error: float | None
     source: str
-    """Of the reference."""
     estimate: float | None
-    """The mean of the replications, or the row to blame."""
     decimal: str | None
     std_error: float | None
     decimal_std_error: str | None
     distance: float | None
-    """In standard errors, negative when the estimate is too low."""
     replications: int
     ruled_out: float | None = None
-    """The least relative bias, high or low, that the evidence excludes at `alpha`."""
     more_replications: int | None = None
-    """How many more would settle a verdict that lacks precision."""
     skipped: bool = False
-    """Whether it is inconclusive because the question was left out."""
 
     @property
     def figure(self) -> str:
@@ -61,12 +72,20 @@ class Check:
 
 @dataclass(frozen=True, kw_only=True)
 class Export:
-    """A model in another tool's language."""
+    """A model in another tool's language, from `export`.
+
+    quantity: what the properties give.
+    program: the model's text.
+    properties: one, or two of which the quantity is the first over the second.
+
+    >>> import rarely
+    >>> "endmodule" in rarely.export("tandem-30")[0].program
+    True
+    """
 
     quantity: str
     program: str
     properties: tuple[str, ...]
-    """Of two, the quantity is the first over the second."""
 
     def __str__(self) -> str:
         return self.program

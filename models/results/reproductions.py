@@ -8,7 +8,7 @@ Agreement = Literal["agrees", "differs", "not-reproducible"]
 
 @dataclass(frozen=True, kw_only=True)
 class Rerun:
-    """Our run of the paper's own method, at the paper's sample size."""
+    """Our run of the method behind a printed estimate, at the paper's sample size."""
 
     method: str
     samples: int
@@ -27,30 +27,41 @@ class Rerun:
 
 @dataclass(frozen=True, kw_only=True)
 class Reproduction:
-    """One printed figure beside ours. Figures are text, as some are routes or below 1e-308."""
+    """One printed figure beside ours, from `reproduce`.
+
+    Figures are text, as some are routes or below 1e-308.
+
+    paper, place, subject, entry: the paper, its table, what that shows, and the row and column.
+    printed, printed_std_error, computed, std_error: the two figures, with any errors.
+    verdict, reason: "agrees", "differs" or "not-reproducible", and why.
+    note, command: what to know of the whole table, and a command that shows our figure.
+    recorded, moved: what this release should compute, and whether `computed` contradicts that. The
+        second is None if our estimate was not trusted.
+    rerun, not_rerun: for a printed estimate, our run of its method at its sample size, or else why
+        there is none.
+
+    >>> import rarely
+    >>> found = rarely.reproduce("heegaard", "example 3.1")[0]
+    >>> found.printed, found.verdict
+    ('7.98e-8', 'agrees')
+    """
 
     paper: str
     place: str
     subject: str
-    """What the table, or this part of it, shows."""
     entry: str = ""
-    """Its row and column."""
     printed: str | None = None
     printed_std_error: str | None = None
     computed: str | None = None
     std_error: str | None = None
-    """Of `computed`, if that is simulated."""
     verdict: Agreement
     reason: str
     note: str = ""
-    """What to know of the table as a whole."""
     command: str | None = None
-    """One that shows our figure."""
     recorded: str | None = None
-    """What this release should compute."""
     moved: bool | None = False
-    """Whether `computed` contradicts that. None if our estimate was not trusted."""
     rerun: Rerun | None = None
+    not_rerun: str = ""
 
     def __str__(self) -> str:
         where = ", ".join(filter(None, (self.paper, self.place, self.entry)))

@@ -10,17 +10,26 @@ from rarely.models.text import printable
 
 @dataclass(frozen=True, kw_only=True)
 class Plan:
-    """Capacities that meet a target, with the values that confirm it."""
+    """Capacities that meet a target, from `plan`.
+
+    target, values: the bound, and the `Solution`s or `Estimate`s that confirm it.
+    capacities, loads: of each link, its units and the erlangs that first routes offer to it.
+    is_smallest: whether the search went on until no one link could be made smaller.
+    model: with these capacities.
+
+    >>> import rarely
+    >>> calls = {"name": "voice", "arrival_rate": 1, "route": ["trunk"]}
+    >>> (plan,) = rarely.plan(rarely.LossNetwork(links={"trunk": 1}, classes=[calls]), target=1e-9)
+    >>> plan.model.links, plan.is_smallest
+    ({'trunk': 12}, True)
+    """
 
     target: float
     capacities: Mapping[str, int]
     loads: Mapping[str, float]
-    """The erlangs that first routes offer to each link."""
     values: tuple[Solution | Estimate, ...]
     is_smallest: bool
-    """Whether the search went on until no one link could be made smaller."""
     model: Model
-    """With these capacities."""
 
     def __str__(self) -> str:
         return printable(", ".join(f"{link} = {units}" for link, units in self.capacities.items()))
@@ -44,18 +53,27 @@ class Trial:
 
 @dataclass(frozen=True, kw_only=True)
 class Tuning:
-    """The options that a tuner found, to be given to `simulate`."""
+    """The options that `tune` found, to be given to `simulate`.
+
+    quantity, method, tuner: what was tuned, and how.
+    options: their values.
+    estimate, relative_variance: a fresh, longer run with them, and what it saw of one sample.
+    path, trace: the tuner's choice after each move, and every short run.
+
+    >>> import rarely
+    >>> search = {"vary": {"bias": (4, 10)}, "levels": 4, "samples": 500}
+    >>> (found,) = rarely.tune("heegaard-model-1", method="bias", **search, seed=1)
+    >>> list(found.options), found.estimate.trusted
+    (['bias'], True)
+    """
 
     quantity: str
     method: str
     tuner: str
     options: Mapping[str, float]
     relative_variance: float
-    """Of one sample, as seen in `estimate`."""
     estimate: Estimate
-    """From a fresh, longer run with these options."""
     path: tuple[Mapping[str, float], ...]
-    """The tuner's choice after each move."""
     trace: tuple[Trial, ...]
 
     def __str__(self) -> str:
@@ -92,19 +110,29 @@ class SurfacePoint:
 
 @dataclass(frozen=True, kw_only=True)
 class CostPlan:
-    """Service rates and buffers at a local minimum of a network's cost."""
+    """Service rates and buffers at a local minimum of a network's cost, from `plan`.
+
+    service_rates, capacities, model: by node, and the network that has them.
+    cost, std_error: from a fresh, longer run; the error is 0 if the cost is exact.
+    penalty: the part of the cost that is for lost jobs.
+    points, cpu_seconds: the networks that were solved or simulated, and the time that took.
+    reused_share: of the simulated events, those that came from old traces.
+    steps, surface: the centres of the search, and the fitted cost around the plan.
+
+    >>> import rarely
+    >>> node = rarely.Node(name="a", arrival_rate=1, service_rate=2, capacity=5)
+    >>> cost = {"service_rate": 1, "capacity": 0.1, "loss": {"a": 100}}
+    >>> round(rarely.plan(rarely.QueueNetwork(nodes=[node], cost=cost))[0].cost, 1)
+    2.9
+    """
 
     service_rates: Mapping[str, float]
     capacities: Mapping[str, int]
     cost: float
     std_error: float
-    """Of a fresh, longer run; 0 if the cost is exact."""
     penalty: float
-    """The part of the cost that is for lost jobs."""
     points: int
-    """The networks that were solved or simulated."""
     reused_share: float | None
-    """Of the simulated events, those that came from old traces."""
     cpu_seconds: float
     steps: tuple[PlanStep, ...]
     surface: tuple[SurfacePoint, ...]
@@ -116,14 +144,22 @@ class CostPlan:
 
 @dataclass(frozen=True, kw_only=True)
 class Trajectory:
-    """A fluid model's course. It is an approximation; packet runs can stand beside it."""
+    """A fluid model's course, from `trajectory`. It is an approximation.
+
+    form, step: of the model, and of the integration.
+    times, series: the times, and by name each variable's values at them.
+    packets: likewise the means of the packet runs, over the period that ends at each time.
+
+    >>> import rarely
+    >>> list(rarely.trajectory("lassila-red", duration=0.1)[0].series)
+    ['average', 'queue', 'rate:tcp']
+    """
 
     form: str
     step: float
     times: tuple[float, ...]
     series: Mapping[str, tuple[float, ...]]
     packets: Mapping[str, tuple[float, ...]]
-    """Means of the packet runs over the period that ends at each time."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -154,7 +190,22 @@ class MapPoint:
 
 @dataclass(frozen=True, kw_only=True)
 class Stability:
-    """A fluid model near its equilibrium."""
+    """A fluid model near its equilibrium, from `stability`.
+
+    form, equilibrium: of the model, and the value of each variable at rest.
+    jacobians: a `matrix` for each `delay`.
+    stable, unstable_roots: whether it comes to rest, and the number of roots that keep it from
+        that.
+    growth, frequency: the real and imaginary parts of the rightmost root.
+    damping: the first, negated, over the second; infinite without oscillation.
+    boundary: of the stable region of Lassila (2001), eq. 3.15, in the quasi-stationary form.
+    map: the `growth` at each pair of the varied `parameters`.
+
+    >>> import rarely
+    >>> (found,) = rarely.stability("lassila-red", form="no-delay")
+    >>> found.unstable_roots, found.growth < 0
+    (0, True)
+    """
 
     form: str
     equilibrium: Mapping[str, float]
@@ -163,9 +214,7 @@ class Stability:
     unstable_roots: int
     growth: float
     frequency: float
-    """The real and imaginary parts of the rightmost root."""
     damping: float
-    """The first, negated, over the second; infinite without oscillation."""
     boundary: Boundary | None
     map: tuple[MapPoint, ...]
 

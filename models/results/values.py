@@ -65,12 +65,22 @@ class Diagnostics:
 
 @dataclass(frozen=True, kw_only=True)
 class Solution(Value):
-    """A computed value."""
+    """A computed value, from `solve`.
+
+    quantity, method: what was computed, and how.
+    value, decimal: as a double, and as text with the digits asked for, which holds below 1e-308.
+    exact: false for an approximation, whose digits say nothing about the true value.
+    bounds: two decimals between which the true value is proved to lie, if the method proves any.
+    holds: whether the threshold of a property in the PRISM language holds, if that is decided.
+
+    >>> import rarely
+    >>> (solution,) = rarely.solve("dt-mm1", digits=3)
+    >>> solution.decimal, solution.exact
+    ('6.01e-14', True)
+    """
 
     exact: bool
-    """False for an approximation, whose digits say nothing about the true value."""
     bounds: tuple[str, str] | None = None
-    """Two decimals between which the true value is proved to lie, where the method proves any."""
 
     def __str__(self) -> str:
         label = "exact" if self.exact else "approximation"
@@ -79,7 +89,25 @@ class Solution(Value):
 
 @dataclass(frozen=True, kw_only=True)
 class Estimate(Diagnostics, Value):
-    """A simulated value with its 95% interval. The `decimal` fields also hold below 1e-308."""
+    """A simulated value, from `simulate`. None stands for what does not apply.
+
+    quantity, method, holds: as in `Solution`.
+    value, std_error, interval: the estimate, its standard error and its 95% interval.
+    decimal, decimal_std_error, decimal_interval: the same as text, which holds below 1e-308.
+    samples, cpu_seconds, stopped: what the run took, and why it ended.
+    trusted, warnings: whether the error bar is reliable, and if not, why.
+    checks, checks_not_run: the checks behind `trusted` that ran, and those that could not.
+    mean_likelihood_ratio, effective_samples, tail_index: of the weights.
+    exact_relative_variance: of one sample, where the chain is small enough.
+    fitting_share: of `rejection`'s states, those that fit the network.
+    cycle_speed_up, cycle_length_ratio, net_speed_up: R_IS, R_t and R_net of Devetsikiotis and
+        Townsend (1993), section 5.
+
+    >>> import rarely
+    >>> (estimate,) = rarely.simulate("heegaard-1", "blocking:1", rel_error=0.05, seed=1)
+    >>> estimate.stopped, estimate.relative_error <= 0.05
+    ('rel-error', True)
+    """
 
     std_error: float
     interval: tuple[float, float]
@@ -89,7 +117,6 @@ class Estimate(Diagnostics, Value):
     cpu_seconds: float
     stopped: Stop
     trusted: bool
-    """False when the error bar is unreliable; `warnings` then says why."""
     warnings: tuple[str, ...]
 
     @property
@@ -109,7 +136,27 @@ class Estimate(Diagnostics, Value):
 
 @dataclass(frozen=True, kw_only=True)
 class Comparison(Diagnostics, Value):
-    """One figure for a quantity, held against the best value known for it."""
+    """One figure for a quantity, held against the best value known for it, from `compare`.
+
+    role, source: "exact", "estimate", "approximation" or "published"; and where the last is
+        printed.
+    verdict, reason: "pass", "fail" or "inconclusive", and why. The reference itself has none, nor
+        has a figure that claims no accuracy.
+    distance: from the reference, in standard errors; negative when the figure is too low.
+    efficiency: 1 / (relative error squared * CPU seconds): Heegaard (1998), eq. 2.11, made
+        relative.
+    sample_gain, cpu_gain: how many times more samples, and more time, plain Monte Carlo needs for
+        the same error.
+    quantity, method, value, decimal, holds, std_error, decimal_std_error, interval, samples,
+        cpu_seconds, stopped, trusted, warnings, checks, checks_not_run, mean_likelihood_ratio,
+        effective_samples, tail_index, exact_relative_variance, fitting_share, cycle_speed_up,
+        cycle_length_ratio, net_speed_up: as in `Estimate`.
+
+    >>> import rarely
+    >>> rows = rarely.compare("multicast-v01", samples=1000, seed=1)
+    >>> {row.verdict for row in rows if row.method == "inverse-convolution"}
+    {'pass'}
+    """
 
     role: Role
     std_error: float | None = None
@@ -118,19 +165,14 @@ class Comparison(Diagnostics, Value):
     samples: int | None = None
     cpu_seconds: float | None = None
     efficiency: float | None = None
-    """1 / (relative error squared * CPU seconds): Heegaard (1998), eq. 2.11, made relative."""
     stopped: Stop | None = None
     trusted: bool | None = None
     warnings: tuple[str, ...] = ()
     sample_gain: float | None = None
     cpu_gain: float | None = None
-    """How many times more samples, and more time, plain Monte Carlo needs for the same error."""
     source: str | None = None
-    """Where a published figure is printed."""
     verdict: Verdict | None = None
-    """None for the reference itself, and for a figure that claims no accuracy."""
     distance: float | None = None
-    """From the reference, in standard errors; negative when the figure is too low."""
     reason: str = ""
 
     @property

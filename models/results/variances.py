@@ -75,36 +75,47 @@ class Growth:
 
 @dataclass(frozen=True, kw_only=True)
 class Variance(Value):
-    """The exact properties of one sample of a method, whose mean is `value`.
+    """The exact properties of one sample of a method, from `variance`. None does not apply.
 
-    None stands for what does not apply.
+    quantity, method, value, decimal, holds: as in `Solution`, of the sample's mean.
+    relative_variance: variance over squared mean. For a ratio, by the delta method.
+    decimal_relative_variance, decimal_second_moment: as text, which holds beyond doubles.
+    samples_needed, expected_steps: for the relative error asked for, and in one sample.
+    likelihood_ratio_variance: over all paths, whether or not they reach the target.
+    parameter, asked_parameter: the option that was scanned, and the value asked about.
+    stable_region: the values between which the variance is finite.
+    best_parameter, best_relative_variance: where the variance is least, and what it is there.
+    curve: values in the stable region, each with its relative variance.
+    relative_bias, subproblems: of a static method, its mean against the exact solver's value, and
+        each expectation that it estimates.
+    diagnosis: of a user's own rule, the states and moves that carry the variance.
+    varied, varied_value, growth: in a trend, the field or constant, its value here, and the fit
+        over all its values.
+
+    >>> import rarely
+    >>> (found,) = rarely.variance("heegaard-model-1", "overflow", method="bias")
+    >>> [round(bias, 3) for bias in (*found.stable_region, found.best_parameter)]
+    [0.586, 11.382, 6.905]
     """
 
     relative_variance: float
-    """Variance over squared mean. For a ratio, by the delta method."""
     decimal_relative_variance: str
     decimal_second_moment: str | None
     samples_needed: float
-    """For the relative error that was asked for."""
     expected_steps: float | None
     likelihood_ratio_variance: float | None
     parameter: str | None = None
-    """The option that the next three are about."""
+    asked_parameter: float | None = None
     stable_region: tuple[float, float] | None = None
-    """Between these values the variance is finite."""
     best_parameter: float | None = None
     best_relative_variance: float | None = None
     curve: tuple[tuple[float, float], ...] = ()
-    """Values of the parameter in the stable region, each with its relative variance."""
     relative_bias: float | None = None
-    """Of a static method's mean, against the exact solver's value."""
     subproblems: tuple[SubproblemVariance, ...] = ()
     diagnosis: Diagnosis | None = None
-    """Of a user's own rule."""
     varied: str | None = None
     varied_value: float | None = None
     growth: Growth | None = None
-    """In a trend: the field or constant, its value here, and the fit over all its values."""
 
     def __str__(self) -> str:
         variance = scientific(self.decimal_relative_variance, 8)

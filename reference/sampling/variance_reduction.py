@@ -31,20 +31,29 @@ _HARMLESS = 0.01
 
 @dataclass(frozen=True)
 class SampleMean:
-    """An estimate from independent samples. Three of the fields describe weights, if any."""
+    """An estimate from independent samples.
+
+    value, std_error: the estimate and its standard error.
+    decimal, decimal_std_error: the same as text, which holds below 1e-308.
+    samples, cpu_seconds: what it took.
+    trusted: false if too few of the samples carry the variance for the error to be reliable.
+    mean_likelihood_ratio, effective_samples, tail_index: of the weights, if there are any.
+
+    >>> from rarely.variance_reduction import plain
+    >>> plain(lambda u: u < 1e-9, 1000, seed=1).trusted
+    False
+    """
 
     value: float
     std_error: float
     samples: int
     cpu_seconds: float
     trusted: bool
-    """False if too few of the samples carry the variance for the error to be reliable."""
     mean_likelihood_ratio: float | None = None
     effective_samples: float | None = None
     tail_index: float | None = None
     decimal: str = ""
     decimal_std_error: str = ""
-    """These two keep their value below 1e-308, where the doubles are 0."""
 
     @property
     def efficiency(self) -> float:
@@ -88,7 +97,17 @@ class _Experiment:
 def plain(
     response: Response, samples: int, *, dimensions: int = 1, seed: Seed | None = None
 ) -> SampleMean:
-    """The mean of a response, to compare the others with."""
+    """The mean of a response, to compare the other methods with.
+
+    response: takes an array of uniform numbers with a row for each sample, and returns a number for
+        each row.
+    samples, dimensions: the rows and the columns of that array.
+    seed: a whole number, or a numpy Generator or SeedSequence.
+
+    >>> from rarely.variance_reduction import plain
+    >>> round(plain(lambda u: u**2, 10_000, seed=1).std_error, 4)
+    0.003
+    """
     run = _Experiment(samples, dimensions, seed)
     return run.mean(run.values(response, run.uniforms()))
 
@@ -96,7 +115,14 @@ def plain(
 def antithetic(
     response: Response, samples: int, *, dimensions: int = 1, seed: Seed | None = None
 ) -> SampleMean:
-    """A sample is the mean of the response at u and at 1 - u. It helps if that is monotone."""
+    """A sample is the mean of the response at u and at 1 - u. It helps if that is monotone.
+
+    response, samples, dimensions, seed: as in `plain`.
+
+    >>> from rarely.variance_reduction import antithetic
+    >>> round(antithetic(lambda u: u**2, 10_000, seed=1).std_error, 4)
+    0.0007
+    """
     run = _Experiment(samples, dimensions, seed)
     uniforms = run.uniforms()
     return run.mean((run.values(response, uniforms) + run.values(response, 1 - uniforms)) / 2)
@@ -110,7 +136,15 @@ def common_random_numbers(
     dimensions: int = 1,
     seed: Seed | None = None,
 ) -> SampleMean:
-    """The mean of `first` less that of `second`, with both fed the same numbers."""
+    """The difference of two means, with both responses fed the same numbers.
+
+    first, second: responses. The second's mean is taken from the first's.
+    samples, dimensions, seed: as in `plain`.
+
+    >>> from rarely.variance_reduction import common_random_numbers
+    >>> round(common_random_numbers(lambda u: u < 0.51, lambda u: u < 0.5, 10_000, seed=1).value, 2)
+    0.01
+    """
     run = _Experiment(samples, dimensions, seed)
     uniforms = run.uniforms()
     return run.mean(run.values(first, uniforms) - run.values(second, uniforms))
@@ -124,7 +158,16 @@ def conditional(
     dimensions: int = 1,
     seed: Seed | None = None,
 ) -> SampleMean:
-    """Eq. 2.12: only the `condition` is sampled, and the `expectation` given it is known."""
+    """The mean of a conditional expectation that is known: Heegaard (1998), eq. 2.12.
+
+    condition: a response that draws what is conditioned on.
+    expectation: the mean given each such draw.
+    samples, dimensions, seed: as in `plain`.
+
+    >>> from rarely.variance_reduction import conditional
+    >>> round(conditional(lambda u: u, lambda p: p**10, 10**5, seed=1).value, 2)  # ten heads
+    0.09
+    """
     return plain(
         lambda uniforms: expectation(np.asarray(condition(uniforms))),
         samples,
@@ -140,10 +183,16 @@ def decomposition(
     dimensions: int = 1,
     seed: Seed | None = None,
 ) -> SampleMean:
-    """Eq. 2.16, summed over sub-models: each is a known factor and a response to simulate.
+    """A sum over sub-models of a known factor times a simulated mean: Heegaard (1998), eq. 2.16.
 
-    In example 2.3 a factor is the probability that x users are active, and its response the loss
-    among x users. Each part gets `samples` of its own, and all must be trusted for the sum to be.
+    parts: pairs of a factor and a response. In example 2.3 they are the probability that x users
+        are active, and the loss among x users. All must be trusted for the sum to be.
+    samples, dimensions, seed: as in `plain`. Each part gets samples of its own.
+
+    >>> from rarely.variance_reduction import decomposition
+    >>> parts = [(1e-6, lambda u: u < 0.1), (1e-7, lambda u: u < 0.9)]
+    >>> f"{decomposition(parts, 10**5, seed=1).value:.1e}"
+    '1.9e-07'
     """
     run = _Experiment(samples, dimensions, seed)
     if not parts or not all(isinstance(factor, Real) and isfinite(factor) for factor, _ in parts):
@@ -165,9 +214,16 @@ def control_variates(
     dimensions: int = 1,
     seed: Seed | None = None,
 ) -> SampleMean:
-    """Eq. 2.18. Each control comes with its known mean.
+    """The mean of a response, corrected by others whose means are known: Heegaard (1998), eq. 2.18.
 
-    Without `coefficients` they are fitted by regression (eq. 2.20), at a bias of order 1 / samples.
+    response, samples, dimensions, seed: as in `plain`.
+    controls: pairs of a response and its mean.
+    coefficients: one for each control. By default they are fitted by regression (eq. 2.20), at a
+        bias of order 1 / samples.
+
+    >>> from rarely.variance_reduction import control_variates
+    >>> round(control_variates(lambda u: u**2, [(lambda u: u, 0.5)], 10_000, seed=1).value, 2)
+    0.33
     """
     run = _Experiment(samples, dimensions, seed)
     if not 0 < len(controls) < run.shape[0] - 1:
@@ -196,9 +252,18 @@ def _log_never_sampled(response: Response, law: Any, biased_law: Any) -> float:
 def importance_sampling(
     response: Response, law: Any, biased_law: Any, samples: int, *, seed: Seed | None = None
 ) -> SampleMean:
-    """Eq. 3.2 for one number. The laws are frozen `scipy.stats` ones, and the response takes draws.
+    """The mean under one law, from weighted draws of another: Heegaard (1998), eq. 3.2.
 
-    A biased law that leaves out a noticeable part of the mean is refused.
+    response: takes an array of draws, and returns a number for each.
+    law, biased_law: frozen `scipy.stats` laws of one number. A biased law that leaves out a
+        noticeable part of the mean is refused.
+    samples, seed: as in `plain`.
+
+    >>> from scipy.stats import poisson
+    >>> from rarely.variance_reduction import importance_sampling
+    >>> found = importance_sampling(lambda s: s > 30, poisson(10), poisson(30), 10**4, seed=1)
+    >>> f"{found.value:.0e}"
+    '8e-08'
     """
     run = _Experiment(samples, 1, seed)
     density = "logpmf" if hasattr(law, "pmf") else "logpdf"

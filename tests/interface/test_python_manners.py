@@ -84,6 +84,8 @@ def test_errors_name_python_arguments(tmp_path):
         rarely.simulate("queue-v01", rel_error=2)
     with pytest.raises(InputError, match=r'arrival: .*\{"law": "exponential", "rate": 0.5\}'):
         rarely.Queue(arrival=0.5, service={"law": "exponential", "rate": 1}, capacity=3)
+    with pytest.raises(InputError, match=r'give it with constants=\{"N": ...\}'):
+        rarely.PrismModel(source="dtmc const N; module m x : [0..N]; endmodule")
     assert for_python("add (--set bias=drift)") == 'add (options={"bias": "drift"})'
     kept = "a--b.toml: '--force' is odd; `rarely solve --digits 3`"
     assert for_python(kept) == kept

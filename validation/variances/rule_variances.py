@@ -228,7 +228,8 @@ def rule_variances(
         if not scan and chain.size > _SCANNED_STATES:
             notes.append(f"--scan finds the best {family.parameter}, in about 160 times as long")
         elif scanned := _scan(result, chain, sampler, family, request):
-            return scanned
+            asked = settings.get(family.parameter) if family.own_value is None else family.own_value
+            return replace(scanned, asked_parameter=asked if isinstance(asked, float) else None)
         else:
             notes.append(f"{quantity}: no value of {family.parameter} tried has a finite variance")
         return result

@@ -24,19 +24,28 @@ _CORE = 253
 
 @dataclass(frozen=True, kw_only=True)
 class Vector:
-    """A question with its exact answer. An id keeps its model and quantity in every release."""
+    """A question with its exact answer, from `vectors`.
+
+    id: it keeps its model and quantity in every release, and stands for the model in any verb.
+    kind, model, quantity: the kind of model, the fields of its file, and what is asked.
+    value, digits: the answer, correctly rounded to so many significant digits.
+    source: how it was obtained.
+    tags: the mistakes that it catches.
+
+    >>> import rarely
+    >>> vector = rarely.vectors()["erlang-v03"]
+    >>> vector.quantity, vector.digits
+    ('blocking:c1', 30)
+    """
 
     id: str
     kind: str
     quantity: str
     value: str
-    """Correctly rounded to `digits` significant digits."""
     digits: int
     source: str
-    """How the value was obtained."""
     tags: tuple[str, ...]
     model: Mapping[str, Any]
-    """The fields of a model file."""
 
     def __str__(self) -> str:
         return f"{self.id}: {self.quantity} = {self.value}"

@@ -5,7 +5,9 @@ import json
 
 import pytest
 from click.testing import CliRunner
+from matplotlib.figure import Figure
 
+import rarely
 from rarely.cli.commands import main
 
 
@@ -52,8 +54,14 @@ def test_a_plot_without_matplotlib_is_refused_before_the_work(monkeypatch, tmp_p
     ("arguments", "labels"),
     [
         ("compare queue-v02 --samples 1000", ["direct", "95% intervals"]),
-        ("variance heegaard-model-1 -q overflow --method bias", ["finite variance", "best"]),
-        ("variance tandem-30 --method swap", ["samples", "relative error"]),
+        (
+            "variance heegaard-model-1 -q overflow --method bias",
+            ["finite variance", "best", "asked: set by the state"],
+        ),
+        (
+            "variance tandem-30 --method swap",
+            ["relative error", "asked: 7.16e+9 samples"],
+        ),
         ("variance heegaard-model-1 -q overflow --method bias --set bias=20 --no-scan", ["is inf"]),
     ],
 )
@@ -63,3 +71,23 @@ def test_a_picture_beside_a_table(arguments, labels, tmp_path):
     assert "──" in CliRunner().invoke(main, command, catch_exceptions=False).stdout
     assert [label for label in labels if label not in picture.read_text()] == []
     assert "--force replaces it" in CliRunner().invoke(main, command).stderr
+
+
+@pytest.mark.parametrize(
+    ("method", "options", "asked", "height"),
+    [
+        ("bias", {"bias": 20}, 20, float("inf")),
+        (
+            "custom",
+            {"importance": "pow(parameter, queue)", "parameter": 20 / 3},
+            20 / 3,
+            3 / 17,
+        ),
+    ],
+)
+def test_a_scan_marks_the_value_that_was_asked_about(method, options, asked, height):
+    axes = Figure().subplots()
+    rarely.variance("heegaard-model-1", "overflow", method=method, options=options, plot=axes)
+    (dot,) = (line for line in axes.lines if line.get_marker() == "o")
+    assert dot.get_xydata().tolist() == [pytest.approx([asked, height], rel=1e-6)]
+    assert axes.get_xlim()[0] < asked < axes.get_xlim()[1]
