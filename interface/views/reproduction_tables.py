@@ -14,7 +14,7 @@ from rarely.views.table_style import table
 Results = Sequence[Reproduction]
 
 HEADINGS = ("figure", "printed", "computed", "verdict")
-RERUN_TITLE = "The paper's own method, run again at its sample size"
+RERUN_TITLE = "The paper's methods, run again at its sample sizes"
 RERUN_HEADINGS = ("figure", "printed", "our run", "true value", "our run is")
 _COLOURS = {"agrees": "green", "differs": "yellow", "not-reproducible": "dim"}
 _DIGITS = 6
@@ -62,6 +62,9 @@ def rerun_rows(results: Results) -> Iterator[tuple[str, str, str, str, str, str]
             entry, printed, truth, _ = row(r)
             ours = f"{run.estimate} ± {run.std_error}"
             yield r.place, entry, printed, ours, truth, run.reason + " (recorded)" * run.is_recorded
+        elif r.not_rerun:
+            entry, printed, truth, _ = row(r)
+            yield r.place, entry, printed, "-", truth, f"not made: {r.not_rerun}"
 
 
 def summary(results: Results) -> str:

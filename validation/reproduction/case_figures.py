@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from rarely.validation.cases import Published, packaged_cases
-from rarely.validation.reproduction.experiments import rerun
+from rarely.validation.reproduction.experiments import rerun, why_not_rerun
 from rarely.validation.reproduction.printed_tables import Cell, Place
 from rarely.validation.reproduction.solvers import Bench
 from rarely.validation.sources import load_model
@@ -23,7 +23,8 @@ def estimates(place: Place, bench: Bench, approximation: str = "") -> Iterator[C
         truth = bench.truth(case, printed.quantity)
         figure = Figure.printed(printed.value, printed.std_error)
         ours = rerun(bench, case, printed.quantity, method, figure)
-        yield Cell(entry, printed.value, truth, printed.std_error, obstacle, rerun=ours)
+        cell = Cell(entry, printed.value, truth, printed.std_error, obstacle)
+        yield cell._replace(rerun=ours, not_rerun=why_not_rerun(case, method))
 
 
 def plotted(_: Place, bench: Bench, case: str) -> Iterator[Cell]:

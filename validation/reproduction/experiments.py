@@ -1,4 +1,4 @@
-"""The papers' own methods, run at the papers' sample sizes. `experiments.toml` lists them."""
+"""The papers' methods, run at the papers' sample sizes. `experiments.toml` lists them."""
 
 import json
 import tomllib
@@ -8,6 +8,7 @@ from decimal import Decimal
 from functools import cache
 from math import inf
 from pathlib import Path
+from typing import Any
 
 from rarely.models.decimals import scientific
 from rarely.models.results.reproductions import Rerun
@@ -65,9 +66,17 @@ class Experiment:
 
 
 @cache
+def _listed() -> Mapping[str, Any]:
+    return tomllib.loads((Path(__file__).parent / "experiments.toml").read_text(encoding="utf-8"))
+
+
 def experiments() -> tuple[Experiment, ...]:
-    text = (Path(__file__).parent / "experiments.toml").read_text(encoding="utf-8")
-    return tuple(Experiment(**each) for each in tomllib.loads(text)["experiments"])
+    return tuple(Experiment(**each) for each in _listed()["experiments"])
+
+
+def why_not_rerun(case: str, printed_as: str) -> str:
+    """Empty for a method that is run again, and for a figure that is no estimate."""
+    return str(_listed()["not_rerun"].get(case, {}).get(printed_as, ""))
 
 
 @cache
@@ -99,7 +108,7 @@ def _reason(run: Figure, truth: Figure, is_trusted: bool, is_like_print: bool | 
 def rerun(
     bench: Bench, case: str, quantity: str, printed_as: str, printed: Figure | None = None
 ) -> Rerun | None:
-    """None where the figure is not of the paper's own method, or a long run has no record."""
+    """None where the figure has no experiment, or a long run has no record."""
     for each in experiments():
         if (each.case, each.printed_as) == (case, printed_as) and quantity in each.quantities:
             break

@@ -48,6 +48,7 @@ class Cell(NamedTuple):
     detail: str = ""
     """The figures behind a claim in words."""
     rerun: Rerun | None = None
+    not_rerun: str = ""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -46,4 +46,5 @@ def recompute(place: Place, bench: Bench) -> Iterator[Reproduction]:
             recorded=kept[0] if kept else None,
             moved=moved,
             rerun=cell.rerun,
+            not_rerun=cell.not_rerun,
         )

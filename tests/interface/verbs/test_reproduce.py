@@ -104,7 +104,7 @@ def test_every_published_figure_has_its_place_and_every_place_a_record_or_a_reas
     assert all(bool(place.by) != bool(place.reason) for place in PLACES)
 
 
-def test_every_estimate_by_a_papers_own_method_has_its_experiment():
+def test_every_estimate_has_its_experiment_or_a_reason():
     run = {(e.case, q, e.printed_as) for e in experiments.experiments() for q in e.quantities}
     printed = {
         (name, each.quantity, each.method.partition(",")[0])
@@ -112,11 +112,20 @@ def test_every_estimate_by_a_papers_own_method_has_its_experiment():
         for each in case.published
         if each.std_error
     }
-    others = {"direct", "dynamic ISSC", "adaptive biasing"}
-    assert {method for *_, method in printed - run} == others
+    excused = {each for each in printed if experiments.why_not_rerun(each[0], each[2])}
+    assert printed - run == excused
     assert {method for *_, method in run - printed} == {"plotted"}
     long = {e.command: set(e.quantities) for e in experiments.experiments() if e.is_long}
-    assert all(long[command] == set(found) for command, found in experiments.recorded().items())
+    assert long == {command: set(found) for command, found in experiments.recorded().items()}
+
+
+def test_a_direct_baseline_is_run_again_or_its_row_says_why_not():
+    report = rarely.reproduce("heegaard", ["G.1", "G.3"])
+    made, left = (r for r in report if r.printed_std_error and r.entry.endswith(", direct"))
+    ours = made.rerun
+    assert (ours.method, ours.is_like_print, made.not_rerun) == ("direct", True, "")
+    assert abs(float(ours.estimate) - float(made.computed)) < Z * float(ours.std_error) < 5e-5
+    assert left.rerun is None and "not made: 75 million" in str(report)
 
 
 def test_a_short_experiment_is_run_and_its_command_repeats_it():
