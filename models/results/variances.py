@@ -75,7 +75,9 @@ class Growth:
 
 @dataclass(frozen=True, kw_only=True)
 class Variance(Value):
-    """The exact properties of one sample of a method, from `variance`. None does not apply.
+    """The exact properties of one sample of a method, from `variance`.
+
+    None stands for what does not apply.
 
     quantity, method, value, decimal, holds: as in `Solution`, of the sample's mean.
     relative_variance: variance over squared mean. For a ratio, by the delta method.
