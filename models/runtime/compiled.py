@@ -5,16 +5,18 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import singledispatch
+from math import inf
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core import event
-from numba.extending import is_jitted, overload, register_jitable
+from numba.extending import is_jitted
 from numpy.typing import NDArray
 
 from rarely.models.runtime.clocks import thread_seconds
 from rarely.models.runtime.kernel_cache import KernelCache
+from rarely.models.runtime.linking import KERNEL_OPTIONS, register_part
 from rarely.models.runtime.progress import COMPILING, Progress
 
 if TYPE_CHECKING:
@@ -26,11 +28,12 @@ Integers = NDArray[np.int64]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _NO_ALLOCATION = {"error_model": "numpy", "_nrt": False}
-_FROM_KERNELS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_NO_ALLOCATION}
+_INLINED = {"forceinline": True, **_NO_ALLOCATION}
 
 
 def _compiled(function: Function, **options: object) -> Function:
-    dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **options)(function)
+    jit = numba.njit(nogil=True, no_cfunc_wrapper=True, **KERNEL_OPTIONS, **options)
+    dispatcher = jit(function)
     if is_jitted(dispatcher):
         dispatcher._cache = KernelCache(function)
     return cast(Function, dispatcher)
@@ -52,14 +55,16 @@ def loop_kernel(function: Function) -> Function:
 def part_kernel(function: Function) -> Function:
     """Likewise, for one that other kernels call. A call from Python is interpreted.
 
-    It needs no wrapper and no copy for each constant argument, which saves much of the compiling.
+    It needs no machine code of its own, which saves much of the compiling: see `linking.py`.
     """
-    return cast(Function, register_jitable(**_FROM_KERNELS)(function))
+    register_part(function, {"forceinline": False, **_NO_ALLOCATION})
+    return function
 
 
 def inner_kernel(function: Function) -> Function:
     """Likewise, for a part of one step, which is compiled into its callers."""
-    return cast(Function, register_jitable(forceinline=True, **_FROM_KERNELS)(function))
+    register_part(function, _INLINED)
+    return function
 
 
 def by_first_type(function: Callable[..., Result]) -> "_SingleDispatchCallable[Result]":
@@ -69,11 +74,7 @@ def by_first_type(function: Callable[..., Result]) -> "_SingleDispatchCallable[R
     the module of its class, where the cache looks for changes.
     """
     dispatcher = singledispatch(function)
-
-    @overload(dispatcher, jit_options={"forceinline": True, **_FROM_KERNELS}, strict=False)  # type: ignore[untyped-decorator]
-    def _chosen(*types: Any) -> Any:
-        return dispatcher.dispatch(types[0].instance_class)
-
+    register_part(dispatcher, _INLINED, lambda kind, *_: dispatcher.dispatch(kind.instance_class))
     return dispatcher
 
 
@@ -82,6 +83,8 @@ class _CompilerTime(threading.local):
 
     depth = 0
     wall = cpu = 0.0
+    allowance = inf
+    """The wall time that may still pass `off_the_clock`."""
 
     def shift(self, entering: bool) -> None:
         self.depth += 1 if entering else -1
@@ -102,18 +105,35 @@ class _Listener(event.Listener):  # type: ignore[misc]
         self._notify(False)
 
 
-_compiler = _CompilerTime()
+_in_lock, _compiler = _CompilerTime(), _CompilerTime()
+"""The second also holds the work that is off the clock."""
+event.register("numba:compiler_lock", _Listener(_in_lock.shift))
 event.register("numba:compiler_lock", _Listener(_compiler.shift))
 
 
 @contextmanager
 def off_the_clock() -> Iterator[None]:
-    """For other work that is no part of a method's cost."""
+    """For other work that is no part of a method's cost, such as a check of its estimate."""
+    is_outermost, start = not _compiler.depth, time.perf_counter() - _in_lock.wall
     _compiler.shift(True)
     try:
         yield
     finally:
         _compiler.shift(False)
+        if is_outermost:
+            seconds = time.perf_counter() - _in_lock.wall - start
+            _compiler.wall -= max(0, seconds - _compiler.allowance)
+            _compiler.allowance = max(0, _compiler.allowance - seconds)
+
+
+@contextmanager
+def limiting_the_overrun(seconds: float = 1.0) -> Iterator[None]:
+    """Past so much work `off_the_clock`, the rest counts against the time limit when it ends."""
+    outer, _compiler.allowance = _compiler.allowance, seconds
+    try:
+        yield
+    finally:
+        _compiler.allowance = outer
 
 
 def wall_clock() -> float:
@@ -124,6 +144,15 @@ def wall_clock() -> float:
 def cpu_clock() -> float:
     """This thread's CPU seconds, without its compiling."""
     return (0 if _compiler.depth else thread_seconds()) - _compiler.cpu
+
+
+@contextmanager
+def between_compiler_passes(act: Callable[[], None]) -> Iterator[None]:
+    """A pass takes a fraction of a second, or a few seconds for the last of a large kernel."""
+    with event.install_listener(
+        "numba:run_pass", _Listener(lambda starts: act() if starts else None)
+    ):
+        yield
 
 
 @contextmanager

@@ -34,9 +34,11 @@ from rarely.reference.markov.process import (
     distance,
 )
 from rarely.reference.markov.ranks import importance_at
+from rarely.reference.markov.relevance import relevant_part
 from rarely.reference.markov.rules import DOWN, UP
 
 _MAX_RATE_RATIO = 10**140
+_MANY_COUNTS = 6
 _NONE = np.zeros(0, dtype=np.int64)
 
 Move = tuple[Fraction, int, int]
@@ -68,10 +70,29 @@ class Problem:
     """Why no estimate from cycles can be trusted, as the chain may have several closed classes."""
     is_ranked: bool = False
     """Whether the levels are values of a user's importance."""
+    cut_sets: Sequence[Sequence[int]] = ()
+    """If the target is any of several conditions, the places of the counts in each."""
+    is_reduced: bool = False
+    """Whether the model has been changed in ways that the quantity cannot notice."""
 
     @property
     def form(self) -> Form:
         return FORMS[self.quantity.measure]
+
+    @property
+    def is_ratio(self) -> bool:
+        return self.form in ("long-run", "mean-time")
+
+    @property
+    def has_many_counts(self) -> bool:
+        """Too many for a rule that learns a table of states."""
+        return len(self.start) >= _MANY_COUNTS
+
+    @property
+    def most_events(self) -> int:
+        """In one state."""
+        first = self.process.first_event
+        return int(np.diff(first).max()) if len(first) else len(self.process.rate)
 
     @property
     def horizon(self) -> float:
@@ -197,6 +218,7 @@ def _repair_problem(system: RepairableSystem, quantity: Quantity) -> Problem:
         quantity=quantity,
         process=process._replace(servers=counts, capacity=counts, crews=system.crews or FAR),
         goal=_goal(len(parts), system.down_states),
+        cut_sets=[np.flatnonzero(needs).tolist() for needs in system.down_states],
         pace=pace,
         arrivals=sense,
         drift=sense,
@@ -294,9 +316,13 @@ _BUILDERS: dict[type, Callable[..., Problem]] = {
 }
 
 
-def pose(model: Markovian, quantity: Quantity) -> Problem:
+def pose(model: Markovian, quantity: Quantity, *, reduces: bool = False) -> Problem:
+    """With `reduces`, the states and events may be those of a simpler model with the same value."""
     if isinstance(model, PrismModel):
-        return Problem(quantity=quantity, pace=Fraction(1), **guarded_parts(model, quantity))
+        parts = guarded_parts(model, quantity, is_sliced=reduces)
+        return Problem(quantity=quantity, pace=Fraction(1), **parts)
+    if reduces and (part := relevant_part(model, quantity)) is not model:
+        return replace(pose(part, quantity), is_reduced=True)
     model = model.network if isinstance(model, Queue) else model
     problem = _BUILDERS[type(model)](model, quantity)
     problem = replace(problem, levels=problem.levels or problem.home_distance)

@@ -68,6 +68,7 @@ _ANY_CHAIN = (*_KINDS, "prism")
 _PLAIN_FORMS = ("interval", "instant", "cumulative")
 _RARE = tuple(m for m, form in FORMS.items() if m != "mean-number" and form not in _PLAIN_FORMS)
 _BUILT_IN_RARE = tuple(measure for measure in _RARE if measure not in PROPERTY_MEASURES)
+_OF_LISTED_CHAINS = ("hitting", "mean-time", "stationary", "at", "share", "mean")
 _OVERFLOW = ("overflow", "time-to-overflow")
 
 _CHAIN = Assumption(
@@ -117,7 +118,7 @@ _PROJECTION = choice(
 )
 _SMALL_LEVEL = Option(
     "small-level",
-    "the level whose zero-variance rule is stretched (default 10)",
+    "the level whose zero-variance rule is borrowed (default 10)",
     partial(whole_number, least=6, most=1000),
     10,
 )
@@ -171,6 +172,22 @@ CUSTOM = _simulator(
     own_rules.PARAMETER,
 )
 """It has nothing to run until it is given a rule, so it stands apart from the others."""
+
+_REDISTRIBUTION = partial(
+    Method,
+    name="redistribution",
+    role="estimate",
+    summary="Splits paths so that each level, and each value of a count, gets its share of steps",
+    source="Haraszti and Townsend (1999), with retrials that begin at a rate of their own",
+    kinds=(*_QUEUES, "repairable-system", "burst-path", "prism"),
+    assumptions=(_CHAIN,),
+    extras=(Extra.NO_REPAIR,),
+    options=_SHARED,
+    automatic=True,
+    code="rarely.reference.markov.redistribution.sampler:redistribution",
+)
+_UNLISTED = {m: form for m, form in FORMS.items() if m not in _OF_LISTED_CHAINS}
+_RATIOS = tuple(m for m, form in _UNLISTED.items() if form in ("mean-time", "long-run"))
 
 METHODS: Sequence[Method] = (
     Method(
@@ -233,10 +250,15 @@ METHODS: Sequence[Method] = (
         digits=CHAIN_DIGITS,
         code="rarely.analytic.chains.slotted:solve",
     ),
+    _REDISTRIBUTION(
+        summary="Splits windows of one long path; tried first where no state recurs often",
+        quantities=_RATIOS,
+        code="rarely.reference.markov.redistribution.sampler:without_cycles",
+    ),
     replace(
         _simulator(
             "truncation",
-            "Steps by upper bounds that it solves for on the likeliest states",
+            "Importance sampling from upper bounds, solved on the likeliest states",
             "Ours, from the zero-variance rule of Heegaard (1998), eq. 2.29",
             Option("states", "about the most to explore (default 30000)", _states, 30_000),
             quantities=(*_RARE, "mean-number"),
@@ -260,9 +282,11 @@ METHODS: Sequence[Method] = (
         assumptions=(_NO_LOSSES,),
         automatic=True,
     ),
+    _REDISTRIBUTION(quantities=tuple(m for m in _UNLISTED if m != "interval-until")),
+    _REDISTRIBUTION(kinds=("markov-chain",), assumptions=(), quantities=("at",)),
     _simulator(
         "subsolution",
-        "Steps by an upper bound on the probability, learned in the states that it visits",
+        "Importance sampling from an upper bound on the probability, tightened by pilot paths",
         "Ours, from the zero-variance rule of Heegaard (1998), eq. 2.29",
         automatic=True,
     ),
@@ -298,7 +322,7 @@ METHODS: Sequence[Method] = (
         ),
         Option(
             "ratio",
-            "jump-chain (eq. 3.16; the default), or continuous-time: bias the stays too (eq. 3.17)",
+            "jump-chain (eq. 3.16; the default), or continuous-time: bias the times too (eq. 3.17)",
             one_of("jump-chain", "continuous-time"),
             "jump-chain",
         ),
@@ -351,14 +375,14 @@ METHODS: Sequence[Method] = (
     ),
     _for_tandems(
         "sois1",
-        "Stretches the zero-variance rule of a small level, from its first column",
+        "Sub-optimal importance sampling: projects onto the first column of a small tandem",
         "The tandem paper, section 4.2.1",
         _SMALL_LEVEL,
         _PROJECTION,
     ),
     _for_tandems(
         "sois2",
-        "Stretches the zero-variance rule of a small level, from the middle of its rows",
+        "Sub-optimal importance sampling: projects onto the middle of a small tandem's rows",
         "The tandem paper, section 4.2.1",
         _SMALL_LEVEL,
         _PROJECTION,

@@ -64,13 +64,10 @@ class ACycles(Sampler[Tally]):
         net, rule = self.packed.arrays, self.rule
         calls, work, targets = calls_on_flows(net, calls_of_flows), rules.new_work(net, rule), []
         home, blocked = (test(net, calls, self.cycle) for test in (ribs.is_home, ribs.is_blocked))
-        rules.look(net, calls, work)
+        ribs.aim(net, calls, self.cycle, rule, work, 0)
         if not (home or blocked):
-            rules.weigh_targets(net, calls, rule, work)
             for link in np.flatnonzero(work.chance).tolist():
-                rules.bias_towards(
-                    net, calls, rule, work, link, ribs.outside(net, calls, self.cycle)
-                )
+                ribs.aim(net, calls, self.cycle, rule, work, link)
                 targets.append((float(work.chance[link]), work.biased.copy()))
         length = idle_share(net, calls, rule.watched[0]) if self.cycle.counts_calls else 1.0
         return Step(home, blocked, length, work.rates, targets)
@@ -133,7 +130,7 @@ class ACycles(Sampler[Tally]):
     def _estimate(self, tally: Tally) -> Reading:
         moments, groups = tally.moments, tally.groups
         if not moments.hits or not moments.mean.all():
-            return Reading(0, inf, interval=(0, inf), shortfalls=("no hits",))
+            return Reading(0, inf, interval=(0, inf), shortfalls=("no hits",), hits=0)
         reading = weighted_reading(moments)
         # The jackknife has no imagined deviations, which keep equal samples from claiming 0.
         error = max(groups.relative_error, 2 / moments.count)
