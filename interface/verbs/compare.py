@@ -49,16 +49,23 @@ def compare(
 ) -> Report[Comparison]:
     """The exact value, every method that applies and any published figure, with verdicts.
 
-    Each simulator runs as in `simulate`, by default to a relative error of 0.001, for at most 3 s,
-    or 1.5 s where more than eight apply. The report's `verdict` is "fail" only when a trusted
-    estimate contradicts the exact value. `plot` gets a picture of the rows.
+    The report's `verdict` is "fail" only when a trusted estimate contradicts the exact value.
 
-    `options` go to one `method`. By default that is "custom", so they add a row for your own rule.
+    model, quantities, max_memory, max_operations, progress: as in `solve`.
+    method, options: options for one method. By default that is "custom", so they add a row for your
+        own rule.
+    rel_error, samples, max_seconds: for each simulator. By default it runs to 0.001, for at most
+        3 s, or 1.5 s where more than eight apply. Without `samples`, one that plainly will not have
+        enough hits in its time is stopped early.
+    seed, workers, executor, scheduler: as in `simulate`.
+    processes: so many simulators run at once, if there are the cores and no executor.
+    on_row: `on_row(row, is_final)` gets the first quantity's exact value and estimates as they
+        come. Without an exact value they are not final, since their verdicts may yet change.
+    plot, force: a path or matplotlib axes for a picture, and whether to replace a file that exists.
 
-    A simulator that plainly will not have enough hits in its time is stopped early, unless
-    `samples` is given. `processes` runs so many simulators at once, if there are the cores and no
-    executor. `on_row(row, is_final)` gets the first quantity's exact value and estimates as they
-    come. Without an exact value they are not final, since their verdicts may yet change.
+    >>> import rarely
+    >>> rarely.compare("multicast-v01", samples=1000, seed=1).verdict
+    'pass'
     """
     loaded, asked = question(model, quantities)
     request = Request.read(None, max_memory, max_operations, progress)
