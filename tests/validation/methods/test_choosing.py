@@ -30,7 +30,7 @@ def stall_on(name, monkeypatch, how=None):
                 raise how
             compiled._compiler.wall -= 10
             check_deadline()
-        return usual(packed, conditions, quantity, check)
+        return usual(packed, conditions, quantity)
 
     usual = replay.find_causes
     monkeypatch.setattr(replay, "find_causes", find_causes)
