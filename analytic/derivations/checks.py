@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from rarely.analytic.derivations.algebra import Equation, is_identity
-from rarely.models.results.derivations import CheckKind
+from rarely.models.results.steps import CheckKind
 
 
 @dataclass(eq=False)

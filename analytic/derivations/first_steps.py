@@ -16,7 +16,7 @@ from rarely.models.errors import RefusalError
 from rarely.models.kinds.markov_chain import MarkovChain
 from rarely.models.kinds.markovian import FORMS, Markovian
 from rarely.models.quantity import Quantity
-from rarely.models.results.derivations import CheckKind, as_words
+from rarely.models.results.steps import CheckKind, as_words
 
 answer, numerator, denominator = sympy.symbols("gamma A B")
 

@@ -6,7 +6,7 @@ from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.str import StrPrinter
 
 from rarely.analytic.derivations.algebra import Expression
-from rarely.models.results.derivations import Formula
+from rarely.models.results.steps import Formula
 
 
 class _PositiveFirst:

@@ -25,7 +25,7 @@ from rarely.models.kinds.markov_chain import MarkovChain
 from rarely.models.kinds.queues import Queue, QueueNetwork
 from rarely.models.kinds.repairable import RepairableSystem
 from rarely.models.quantity import Quantity
-from rarely.models.results.derivations import as_words
+from rarely.models.results.steps import as_words
 
 MOST_STATES, MOST_RATES = 40, 20
 

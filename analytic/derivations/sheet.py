@@ -7,7 +7,7 @@ from string import ascii_lowercase
 from rarely.analytic.derivations.algebra import Expression, equation, evaluate
 from rarely.analytic.derivations.checks import Check, Line, equations_of
 from rarely.analytic.derivations.printing import formula
-from rarely.models.results.derivations import Premise, Step
+from rarely.models.results.steps import Premise, Step
 
 Sides = tuple[Expression, Expression]
 

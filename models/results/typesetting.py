@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 
 from rarely.models.decimals import scientific
-from rarely.models.results.derivations import DOLLAR, Derivation, Evaluation, Formula, Step
+from rarely.models.results.steps import DOLLAR, Argument, Evaluation, Formula, Step
 
 _WIDTH = 100
 _CHECKS = {"symbolic": "Checked symbolically", "cases": "Checked exactly, in cases"}
@@ -63,7 +63,7 @@ class _Style(ABC):
             f"{outcome} {tolerance}."
         )
 
-    def _blocks(self, derivation: Derivation) -> Iterator[str]:
+    def _blocks(self, derivation: Argument) -> Iterator[str]:
         yield self.heading(self.prose(derivation.title), 1)
         yield f"{self.prose(derivation.source)}."
         yield self.heading("The question", 2)
@@ -84,7 +84,7 @@ class _Style(ABC):
             yield self.heading("What it means", 2)
             yield self.paragraph(self.prose(derivation.meaning))
 
-    def document(self, derivations: Sequence[Derivation]) -> str:
+    def document(self, derivations: Sequence[Argument]) -> str:
         return "\n\n".join(block for each in derivations for block in self._blocks(each)) + "\n"
 
 
@@ -189,7 +189,7 @@ class _Latex(_Style):
         listed = (_wrapped(item, r"\item ", "  ") for item in items)
         return "\n".join([r"\begin{itemize}", *listed, r"\end{itemize}"])
 
-    def document(self, derivations: Sequence[Derivation]) -> str:
+    def document(self, derivations: Sequence[Argument]) -> str:
         return "\n".join([*self._PREAMBLE, "", super().document(derivations), "\\end{document}\n"])
 
 

@@ -10,7 +10,8 @@ import sympy
 from rarely.analytic.derivations.algebra import Expression
 from rarely.analytic.derivations.printing import formula
 from rarely.analytic.derivations.sheet import Sheet
-from rarely.models.results.derivations import Derivation, Evaluation
+from rarely.models.results.derivations import Derivation
+from rarely.models.results.steps import Evaluation
 from rarely.models.results.values import Verdict
 from rarely.models.runtime.progress import Progress
 

@@ -9,7 +9,8 @@ from rarely.analytic.derivations.rates import Rate, scaled
 from rarely.analytic.derivations.sheet import Sheet
 from rarely.models.base import Model
 from rarely.models.quantity import Quantity
-from rarely.models.results.derivations import Derivation, as_words
+from rarely.models.results.derivations import Derivation
+from rarely.models.results.steps import as_words
 from rarely.models.runtime.progress import Progress
 from rarely.validation.derivations import DERIVATIONS, heading, probes
 from rarely.validation.derivations.evaluating import Probe, checked

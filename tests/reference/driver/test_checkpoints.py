@@ -232,7 +232,7 @@ def test_a_run_goes_on_by_its_own_method_when_auto_has_come_to_choose_another(
 ):
     how, _ = stored_run(STORED / "checkpoint-auto-loss-network.json", tmp_path)
     changed = [replace(method, automatic=method.name == "rejection") for method in METHODS]
-    monkeypatch.setattr("rarely.validation.methods.LISTED_METHODS", changed)
+    monkeypatch.setattr("rarely.validation.methods._ROWS", changed)
     assert simulate(how["model"], samples=100)[0].method == "rejection"
     assert {estimate.method for estimate in simulate(**how, samples=9000)} == {
         "inverse-convolution"

@@ -28,8 +28,8 @@ SLOTTED = slotted(4, (0.7, 0.8), 0.6)
 
 def of_role(role, keep=lambda method: True):
     methods = [m for m in METHODS if m.role == role and "loss-network" in m.kinds and keep(m)]
-    # These only hand on the work, and are checked with the queues.
-    methods = [m for m in methods if "delegating" not in m.code]
+    # These only hand on the work, and are checked with the queues and the hard models.
+    methods = [m for m in methods if m.name not in ("by-class", "guarded-commands")]
     return pytest.mark.parametrize("method", methods, ids=lambda method: method.name)
 
 

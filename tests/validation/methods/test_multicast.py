@@ -135,15 +135,16 @@ def test_values_below_the_doubles():
     assert_estimates(simulate(model, "blocking:a", seed=1)[0], exact.decimal, most_error=0.01)
 
 
-def test_overload_is_solved_and_its_estimate_distrusted():
+def test_overload_is_solved_and_only_a_joint_draw_is_trusted():
     model = tree({"r": (1, None), "a": (1, "r", 3000)}, *[("1/3", 1)] * 3)
     assert_close(solve(model)[0].value, 2 / 3 - exp(-700))
-    (found,) = simulate(model, samples=10_000, seed=1)
+    (found,) = simulate(model, method="inverse-convolution", samples=10_000, seed=1)
     assert not found.trusted and "overloaded" in found.warnings[0]
+    assert_estimates(simulate(model, samples=10_000, seed=1)[0], 2 / 3, most_error=0.01)
 
 
 def test_compare_gives_the_gain_over_rejection():
-    exact, fast, plain = compare(FORKED, "blocking:a/c3", samples=100_000, seed=1)
+    exact, fast, *_, plain = compare(FORKED, "blocking:a/c3", samples=100_000, seed=1)
     assert (exact.sample_gain, fast.verdict, plain.verdict) == (None, "pass", "pass")
     assert_close(plain.sample_gain, 1, 0.03)
     assert_close(fast.sample_gain, (plain.std_error / fast.std_error) ** 2, 0.05)
