@@ -167,7 +167,6 @@ def resampling(
 ) -> Populations:
     if 2 * population * subject.start.nbytes > _MOST_POPULATION_BYTES:
         raise RefusalError("needs over 1 GiB for this population")
-    # A queue's twist holds only while all its servers are busy, so it gets none.
     climbing = subject.climbing() if subject.climbing else Climbing(subject.plain)
     system, decay, crowded, is_seldom_watched = climbing
     stride = min(ceil(1 / decay), subject.top) if decay else 1

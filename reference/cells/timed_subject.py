@@ -3,7 +3,7 @@
 from bisect import bisect_left
 from collections.abc import Sequence
 from fractions import Fraction
-from math import inf
+from math import inf, log
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from rarely.reference.cells.system import (
     ESTIMATION,
     OWN,
     PLAIN,
+    Climbing,
     Multipliers,
     Route,
     Seldom,
@@ -34,6 +35,8 @@ _WIDEST_RATIO = 10**100
 _SELDOM_EMPTY, _PILOT_ARRIVALS = 0.02, 20_000
 _LOOKS, _USUAL_STARTS = 100, 0.6
 _HARDEST_LEVEL = -2.0
+_HURRIED_LOAD, _LEAST_HURRY, _MOST_HURRIED_SERVERS = 2.0, 4, 10
+"""With more servers, a population misses the rush of arrivals that fills them."""
 _MOST_SELDOM, _LEAST_IDLE = 32, 0.05
 
 
@@ -120,6 +123,14 @@ def timed_subject(queue: Queue, quantity: Quantity) -> Subject:
         system = system._replace(floor=floor)
         return system._replace(usual_work=_usual_work(system, start, relaxation))
 
+    def climbing() -> Climbing:
+        """At a light load each level is too rare for a population, unless arrivals come sooner."""
+        factor = arrival.mean / service.mean * _HURRIED_LOAD
+        if len(arrival.times) or factor < _LEAST_HURRY or not 1 < servers <= _MOST_HURRIED_SERVERS:
+            return Climbing(plain)
+        system = biased(0, {"arrival": 1 / factor})
+        return Climbing(system._replace(is_memoryless=plain.is_memoryless), log(factor))
+
     def seldom(system: TimedQueue) -> list[Seldom]:
         if len(service.times) < 2:
             return []
@@ -158,6 +169,7 @@ def timed_subject(queue: Queue, quantity: Quantity) -> Subject:
         relaxation=relaxation,
         regenerates=not floor,
         biased=biased,
+        climbing=climbing,
         plain=plain,
         scale=1 if top else queue.places,
         floor=floor,

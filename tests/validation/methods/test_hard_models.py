@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from rarely import MulticastTree, RefusalError, simulate, solve, variance
+from rarely import MulticastTree, Queue, RefusalError, simulate, solve, variance
 from rarely.reference.multicast.methods import joint_convolution
 from rarely.reference.sampling.sampler import SetUp
 from support.cells import general, switch
@@ -156,3 +156,10 @@ def test_the_joint_laws_draw_states_as_their_densities_say():
         expected = count * np.exp(problem.law.log_density(every))
         assert_close(expected.sum(), count, 1e-9)
         assert (abs(seen - expected) <= Z * np.sqrt(expected) + Z * (expected > 0)).all()
+
+
+@slow
+def test_several_servers_at_a_light_load():
+    """Each further busy server is 1e4 times rarer."""
+    laws = {"law": "exponential", "rate": 5e-4}, {"law": "deterministic", "time": 1}
+    check(Queue(servers=7, capacity=7, arrival=laws[0], service=laws[1]), "loss", "resampling")
