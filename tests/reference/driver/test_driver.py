@@ -116,6 +116,7 @@ def test_a_second_ctrl_c_is_not_held_back():
         pytest.param("inverse-convolution", FORKED, 5000, marks=pytest.mark.campaign),
         pytest.param("replay", REROUTED, 20, marks=pytest.mark.campaign),
         pytest.param("adaptive-biasing", REROUTED, 5000, marks=pytest.mark.campaign),
+        pytest.param("redistribution", PLANT, 200, marks=pytest.mark.campaign),
         ("failure-distance", PLANT, 500),
         ("time-reversal", TANDEM, 500),
     ],
