@@ -81,6 +81,7 @@ class Census(NamedTuple):
     yields: Floats = np.zeros((0, 0, 0))
     """The retrials, and the hits, for each level and event."""
     largest_gain: Floats = np.zeros(1)
+    """What one step has been seen to earn, or would earn in a state that it leads to."""
 
 
 class Question(NamedTuple):
@@ -205,6 +206,7 @@ def _branch(
     rng: np.random.Generator,
     process: Process,
     goal: Goal,
+    reward: Reward,
     asked: Question,
     plan: Oversampling,
     census: Census,
@@ -243,6 +245,11 @@ def _branch(
                 facts[_FLOOR], facts[_CEILING], facts[_TIME] = factor, ceiling, time
                 facts[_COPIES] = min(copies, plan.most_copies)
                 facts[_WEIGHT] = stack.facts[parent, _WEIGHT] * copies / facts[_COPIES]
+        if len(census.flow) and asked.form >= LONG_RUN:
+            gain = earnings(process, reward, after, far)[0] * (
+                1 if asked.form == INSTANT else per_rate
+            )
+            census.largest_gain[0] = max(census.largest_gain[0], gain)
         if len(census.flow):
             census.yields[0, level, slot] += weight * max(growth, 0)
             census.yields[1, level, slot] += weight * has_hit * worth
@@ -295,13 +302,15 @@ def _sample(
             numerator, denominator = earnings(process, reward, state, far)
             gain = _gain(asked, numerator * (asked.form != MEAN_TIME), total, in_time, time_left)
             found[SCORE] += gain * facts[_WEIGHT] / facts[_FACTOR]
-            found[COMMON] += 0.0 if top else denominator / total
+            found[COMMON] += (
+                denominator / (total if total else inf) * facts[_WEIGHT] / facts[_FACTOR]
+            )
             if len(census.flow):
                 census.largest_gain[0] = max(census.largest_gain[0], gain)
         found[MAIN_STEPS] += top == 0
         if in_time:
             facts[_TIME] += stay
-            how = (asked, plan, census, stack, top, level, in_time / total)
+            how = (reward, asked, plan, census, stack, top, level, in_time / total)
             hits, top = _branch(rng, process, goal, *how)
             found[SCORE] += hits
         has_ended = in_time < 1 and rng.random() >= in_time

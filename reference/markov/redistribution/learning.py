@@ -14,10 +14,12 @@ from numpy.typing import NDArray
 
 from rarely.models.runtime.compiled import Floats, Integers
 from rarely.models.runtime.deadline import check_deadline
+from rarely.reference.markov.exploration import Exploration
 from rarely.reference.markov.problem import Problem
 from rarely.reference.markov.process import FAR, GUARDED, LISTED
 from rarely.reference.markov.redistribution.branching import (
     COLUMNS,
+    COMMON,
     INSTANT,
     LONG_RUN,
     MAIN_STEPS,
@@ -148,6 +150,16 @@ def _examining(yields: Floats, visits: Floats, scouts: float) -> Floats:
     return np.where(steps > 0, np.minimum(chances, 1), 1)
 
 
+def _largest_gains(problem: Problem, usual: Integers) -> Floats:
+    """For each of the two sums, in one stay: among the first states with each value of a count."""
+    found = Exploration(problem, usual, 0)
+    if problem.form == "instant":
+        return np.asarray(found.earned.max(axis=0))
+    is_left = found.total > 0
+    stays = np.minimum(1 / found.total[is_left, None], problem.horizon)
+    return np.asarray((found.earned[is_left] * stays).max(axis=0, initial=0))
+
+
 def learn(problem: Problem, asked: Question, usual: Integers, rng: np.random.Generator) -> Learned:
     plan, stack = _no_oversampling(problem, usual), Stack.at(problem, usual)
 
@@ -163,7 +175,8 @@ def learn(problem: Problem, asked: Question, usual: Integers, rng: np.random.Gen
     # A tenth, since the flow into a cell already holds the steps that paths stay there.
     steps_ahead = {LONG_RUN: asked.warm_up, INSTANT: 1}.get(asked.form, path_steps) / 10
     flow, visits = np.zeros((2, len(plan.factors)))
-    census = Census(flow, visits, np.zeros((2, *plan.examined.shape)), np.zeros(1))
+    gains = _largest_gains(problem, usual) if asked.form >= MEAN_TIME else np.zeros(2)
+    census = Census(flow, visits, np.zeros((2, *plan.examined.shape)), gains)
     exposure, totals = _over_all_periods(plan, flow), np.zeros(4)
     is_explored = exposure > 0
     size, spent, calm = float(_FIRST_ROUND), 0.0, 0
@@ -177,8 +190,10 @@ def learn(problem: Problem, asked: Question, usual: Integers, rng: np.random.Gen
         exposure += found[MAIN_STEPS] * (entered > 0)
         shares = entered / np.maximum(exposure, 1)
         # A cell with this share would give the whole value, if all that can follow from it did.
-        ahead = census.largest_gain[0] * max(steps_ahead, 1) if asked.form > MEAN_TIME else 1
+        ahead = gains[0] * max(steps_ahead, 1) if asked.form > MEAN_TIME else 1
         least = totals[SCORE] / totals[MAIN_STEPS] / (ahead or 1)
+        if problem.is_ratio and totals[COMMON] and gains[1]:
+            least = min(least, totals[COMMON] / totals[MAIN_STEPS] / gains[1])
         is_explored |= seen >= _ENOUGH_VISITS
         unseen = shares[~is_explored & (shares > least)].sum()
         unexplored = unseen / least if least else inf

@@ -5,7 +5,7 @@ from math import comb, exp, factorial
 import pytest
 
 from rarely import PrismModel, RefusalError, simulate, solve
-from rarely.reference.markov.redistribution import learning
+from rarely.reference.markov.redistribution import learning, sampler
 from support.checks import assert_calibrated, assert_estimates
 from support.markov_models import (
     DETOURS,
@@ -76,6 +76,30 @@ def test_a_route_that_the_distance_cannot_see(quantity):
     assert not 0.1 < solve(breakdowns(0), quantity)[0].value / truth < 10
     (estimate,) = simulate(model, quantity, rel_error=0.05, **HOW)
     assert_estimates(estimate, truth, most_error=0.06)
+
+
+@pytest.mark.parametrize("quantity", ["R=? [ S ]", "R=? [ C<=50 ]", "R=? [ I=3 ]"])
+def test_a_rare_state_with_a_huge_reward(quantity):
+    """It adds about as much as the usual states, and no plain path comes near it."""
+    model = program(
+        ["n : [0..4];"],
+        ["n<4 -> 1e-3 : (n'=n+1)", "n>0 -> 1 : (n'=n-1)"],
+        "rewards true : 1; n=4 : 2e12; endrewards",
+    )
+    (estimate,) = simulate(model, quantity, rel_error=0.02, **HOW)
+    assert_estimates(estimate, solve(model, quantity)[0].value, most_error=0.022)
+
+
+def test_a_rare_state_that_lasts_as_long_as_all_others(monkeypatch):
+    model = program(
+        ["n : [0..4];"], ["n<4 -> 1e-3 : (n'=n+1)", "n>0 -> (n=4 ? 1e-12 : 1) : (n'=n-1)"]
+    )
+    with pytest.raises(RefusalError, match="forgets its start"):
+        simulate(model, "S=? [ n=0 ]", **HOW)
+    # Should no trial of the warm-up come upon that state, the retrials must.
+    monkeypatch.setattr(sampler, "mixing_steps", lambda problem, *_: (50, problem.start))
+    (estimate,) = simulate(model, "S=? [ n=0 ]", rel_error=0.02, **HOW)
+    assert_estimates(estimate, solve(model, "S=? [ n=0 ]")[0].value, most_error=0.022)
 
 
 def test_cut_sets_whose_components_differ():
