@@ -5,6 +5,7 @@ the chunks before the last power of two, which are merged before it starts. So a
 rule give the same bits wherever the chunks are drawn, unless the clock stops the run.
 """
 
+import threading
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from hashlib import sha256
@@ -25,6 +26,16 @@ from rarely.reference.sampling.unseen import guarded
 _EARLY_CHUNKS = 32
 _UNUSUAL, _TELLING_SHARE = 5, 0.02
 """A dropped chunk matters if it took so many times the usual time, and this share of the run's."""
+
+
+class _Reused(threading.local):
+    """numba never frees a generator that was passed to a `loop_kernel`, so a thread keeps one."""
+
+    def __init__(self) -> None:
+        self.rng = np.random.Generator(np.random.PCG64(0))
+
+
+_reused = _Reused()
 
 
 class Chunk(NamedTuple):
@@ -57,7 +68,8 @@ class Order(NamedTuple):
         for number, samples in enumerate(self.sizes, self.first):
             start = cpu_clock()
             child = np.random.SeedSequence(self.seed, spawn_key=(self.stream, number))
-            rng = np.random.Generator(np.random.PCG64(child))
+            rng = _reused.rng
+            np.random.Generator.__init__(rng, np.random.PCG64(child))
             try:
                 check()
                 with watching(check_both):

@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import signal
@@ -5,6 +6,7 @@ import subprocess
 import sys
 from itertools import count
 
+import numpy as np
 import pytest
 
 from rarely import InputError, simulate
@@ -166,3 +168,13 @@ def test_an_interval_has_95_percent(freedom, quantile):
     reading = Reading(0.5, 0.01, degrees_of_freedom=freedom)
     estimate = to_estimate(Quantity("loss"), "direct", reading, 100, 1.0, "samples")
     assert estimate.interval == pytest.approx((0.5 - quantile / 100, 0.5 + quantile / 100))
+
+
+def test_a_long_run_leaves_no_generators_behind():
+    def generators():
+        return sum(isinstance(each, np.random.Generator) for each in gc.get_objects())
+
+    simulate(TANGLED, method="direct", samples=10**5, seed=1)
+    before = generators()
+    simulate(TANGLED, method="direct", samples=10**7, seed=1)
+    assert generators() <= before + 2
