@@ -1,6 +1,7 @@
 import json
 import os
 import pty
+import re
 import signal
 import subprocess
 import sys
@@ -153,7 +154,8 @@ def test_a_terminal_shows_a_bar_and_ctrl_c_still_prints_the_result():
     ) as process:
         os.close(terminal)
         shown = b""
-        while shown.count(b"direct") < 3:
+        # The share of the time limit stays at 0 while the first chunk compiles.
+        while not re.search(rb"direct[^%]*[ m][1-9]%", shown):
             shown += os.read(screen, 4096)
         process.send_signal(signal.SIGINT)
         # A terminal that nobody reads fills up and blocks the bar. Linux ends it with an error.
