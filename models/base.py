@@ -120,7 +120,7 @@ class Record(BaseModel, metaclass=_Constructor):
             if field.is_required():
                 needed.append((name, Parameter.empty))
             elif name not in ("format", "kind"):
-                usual = field.get_default(call_default_factory=True)
+                usual = field.get_default(call_default_factory=True, validated_data={})
                 optional[name] = _Verbatim(usual) if isinstance(usual, Fraction) else usual
         listed = [*needed, *optional.items(), *((key, None) for key in cls.input_keys)]
         cls.__signature__ = Signature(

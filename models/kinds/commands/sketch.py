@@ -136,7 +136,9 @@ def down(variable: Formula) -> Change:
 def only_fields(record: Record, described: str) -> None:
     """Refuse a field that the commands leave out, so that a new one is never ignored."""
     for name, field in type(record).model_fields.items():
-        is_set = getattr(record, name) != field.get_default(call_default_factory=True)
+        is_set = getattr(record, name) != field.get_default(
+            call_default_factory=True, validated_data={}
+        )
         if is_set and name not in ("format", "kind", *described.split()):
             raise RefusalError(f"has no guarded commands for the field {name}")
 
